@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness import print_table, print_target
 from benchmarks.stress import STRESSES, zipf
 from benchmarks.traces import HALF_LIVES, TRACES
-from forecache.evaluation.backtest import run_backtest
+from forecache.backtest import run_backtest
 from forecache.logs.demand import Demand
-from forecache.planning import Policy
+from forecache.planning import PlacementRules
 from forecache.predictors import PAPER_PREDICTORS, predictor_spec
 from forecache.radio import Network, success_curve
 from tests.support.predicting import build
@@ -38,7 +38,7 @@ ROUNDS = 9
 def successes(demand: Demand, cache_size: int, names: Iterable[str]) -> dict[str, float]:
     """Of these predictors, each of DECAYS and perfect foresight."""
     predictors = {name: predictor_spec(name) for name in names} | DECAYS
-    policy = Policy(cache_size, success_curve(Network(), "asp"))
+    policy = PlacementRules(cache_size, success_curve(Network(), "asp"))
     return {r.name: r.success for r in run_backtest(demand, predictors, policy).standings.rows}
 
 

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from benchmarks.harness import print_table
 from benchmarks.traces import TRACES, Trace
-from forecache.evaluation.backtest import Result, run_backtest
-from forecache.planning import Policy
+from forecache.backtest import Result, run_backtest
+from forecache.planning import PlacementRules
 from forecache.predictors import predictor_spec
 from forecache.radio import Network, success_curve
 
@@ -25,7 +25,7 @@ def sweep(trace: Trace, folder: Path) -> dict[str, list[Result]]:
     specs = {name: predictor_spec(name) for name in PREDICTORS}
     results: dict[str, list[Result]] = {name: [] for name in PREDICTORS}
     for limit in LIMITS:
-        backtest = run_backtest(demand, specs, Policy(trace.cache_size, curve, limit))
+        backtest = run_backtest(demand, specs, PlacementRules(trace.cache_size, curve, limit))
         for result in backtest.standings.results:
             results[result.name].append(result)
     return results

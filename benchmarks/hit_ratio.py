@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness import print_table, print_target
 from benchmarks.traces import TRACES, Trace
 from forecache.arrays import Indices
-from forecache.evaluation.backtest import WARM_UP_SLOTS, Result, run_backtest
+from forecache.backtest import WARM_UP_SLOTS, Result, run_backtest
 from forecache.logs.timeline import Timeline
-from forecache.planning import Policy
+from forecache.planning import PlacementRules
 from forecache.predictors import predictor_spec
 from forecache.radio import Network, success_curve
 
@@ -55,7 +55,7 @@ def compare(trace: Trace, folder: Path) -> list[Result]:
         slots = [timeline.requests(slot) for slot in demand.slots]
     curve, planned = success_curve(Network(), "hit_ratio"), []
     for max_churn in (None, CHURN_LIMIT):
-        policy = Policy(trace.cache_size, curve, max_churn)
+        policy = PlacementRules(trace.cache_size, curve, max_churn)
         planned += run_backtest(demand, {"auto": predictor_spec("auto")}, policy).standings.results
     return planned + [simulate(name, trace.cache_size, slots) for name in EVICTION_POLICIES]
 

@@ -9,10 +9,11 @@ import itertools
 import numpy as np
 
 from benchmarks.harness import print_table
-from forecache.evaluation.synthetic import quasi_time_varying, time_varying, video_demand, zipf
+from forecache.demo.demand import video_demand
+from forecache.paper.synthetic import quasi_time_varying, time_varying, zipf
 from forecache.placement import optimal_placement
-from forecache.predictors import Context, predictor_spec
-from forecache.predictors.kwik import KwikParameters
+from forecache.predictors import PredictorContext, predictor_spec
+from forecache.predictors.paper.kwik import KwikParameters
 from forecache.radio import Network, success_curve
 
 SLOTS, CONTENTS, CACHE_SIZE, WARM_UP = 240, 60, 6, 10
@@ -53,7 +54,9 @@ def success(shares, forecast):
 
 def replay(name, parameters, counts):
     """Mean success, and the mean share of contents that abstained."""
-    predictor = predictor_spec(name, parameters).build(Context(3600, lambda p: success(p, p)))
+    predictor = predictor_spec(name, parameters).build(
+        PredictorContext(3600, lambda p: success(p, p))
+    )
     scores = []
     for slot, row in enumerate(counts):
         if slot >= WARM_UP:

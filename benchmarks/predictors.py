@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import print_table, print_target
-from forecache.evaluation.synthetic import zipf
+from forecache.paper.synthetic import zipf
 from forecache.predictors import REGISTRY
 from tests.support.predicting import best_success, trained
 from tests.support.window_problems import cvxpy_fit, equations

@@ -12,7 +12,7 @@ import httpx
 
 from benchmarks.harness import print_table, print_target
 from benchmarks.serving import DATABASES, request, scratch, send_all, serving
-from forecache.evaluation.synthetic import video_demand
+from forecache.demo.demand import video_demand
 from tests.support.api import Tenant
 from tests.support.processes import free_port, wait_until
 

@@ -17,10 +17,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from benchmarks.harness import print_table, print_target
-from forecache.evaluation.backtest import run_backtest
+from forecache.backtest import run_backtest
 from forecache.logs.reading import Demand, read_demand
 from forecache.logs.timeline import Timeline
-from forecache.planning import Policy
+from forecache.planning import PlacementRules
 from forecache.predictors import predictor_spec
 from forecache.radio import Network, success_curve
 
@@ -67,7 +67,7 @@ def measure(trace: Trace, folder: Path) -> Trace:
         str(life): predictor_spec("decay", {"half_life": life if math.isfinite(life) else None})
         for life in HALF_LIVES
     }
-    policy = Policy(trace.cache_size, success_curve(Network(), "asp"))
+    policy = PlacementRules(trace.cache_size, success_curve(Network(), "asp"))
     results = run_backtest(demand, predictors, policy).standings.results
     success = {result.name: result.success for result in results}
     best = max(HALF_LIVES, key=lambda life: success[str(life)])

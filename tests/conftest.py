@@ -1,5 +1,6 @@
 import os
 from collections import Counter
+from contextlib import ExitStack, closing
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -69,3 +70,10 @@ def client(database_url, clock):
 def tenant(client):
     """A tenant whose forecast is easy to work out: the mean of the slots' shares."""
     return Tenant(client).create(predictor={"name": "ppm-ol"})
+
+
+@pytest.fixture
+def own():
+    """`own(thing)` returns the thing, and closes it when the test ends."""
+    with ExitStack() as stack:
+        yield lambda thing: stack.enter_context(closing(thing))

@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 from forecache.config import Config
-from forecache.evaluation.synthetic import video_demand
+from forecache.demo.demand import video_demand
 from tests.support.processes import require
 from tests.support.server import Server, clean_environment
 
@@ -107,7 +107,9 @@ def test_every_route_setting_and_error_code_is_documented(server):
     settings = [*document["components"]["schemas"]["TenantRequest"]["properties"]]
     settings += [f"FORECACHE_{name.upper()}" for name in Config.model_fields]
     source = "".join(
-        file.read_text() for part in ("api", "service") for file in ROOT.glob(f"app/*/{part}/*.py")
+        file.read_text()
+        for part in ("api", "service")
+        for file in ROOT.glob(f"app/*/{part}/**/*.py")
     )
     codes = re.findall(r'(?:Error\(\s*|\b[45]\d\d,\s*)"([a-z_]+)"', source)
     assert len(set(codes)) > 25

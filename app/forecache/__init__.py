@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from forecache.errors import ForecacheError, InputError
 
 if TYPE_CHECKING:
-    from forecache.edge.client import Client
-    from forecache.edge.replies import (
+    from forecache.client.http import Client
+    from forecache.client.replies import (
         Forecast,
         ForecastItem,
         Manifest,
@@ -44,8 +44,8 @@ def __getattr__(name: str) -> object:
     """Load the client on first use, so that the rest of the package does not carry httpx."""
     if name not in __all__:
         raise AttributeError(f"module 'forecache' has no attribute {name!r}")
-    module = "client" if name == "Client" else "replies"
-    return getattr(import_module(f"forecache.edge.{module}"), name)
+    module = "http" if name == "Client" else "replies"
+    return getattr(import_module(f"forecache.client.{module}"), name)
 
 
 def __dir__() -> list[str]:

@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from forecache.service.reports import Report, store_all
+from forecache.service.ingest.reports import Report, store_all
 from tests.support.api import Tenant, assert_problem
 from tests.support.processes import wait_until
 

@@ -18,7 +18,7 @@ from random import Random
 from unittest.mock import Mock, patch
 
 from forecache.predictors import REGISTRY
-from forecache.service import reports
+from forecache.service.ingest import reports
 from tests.support import postgres
 from tests.support.api import Clock, Tenant, running_app
 from tests.support.sql import run_sql

@@ -17,7 +17,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from forecache.service.closing import close_overdue
+from forecache.service.ingest.closing import close_overdue
 from tests.support.api import Tenant, assert_problem, running_app
 from tests.support.fuzzing import search
 from tests.support.report_model import FUTURE_SLOT, Model
@@ -189,7 +189,7 @@ def replicas(database_url, clock, monkeypatch):
     # `wait` does the janitor's work, so that a history means the same each time it is run.
     monkeypatch.setattr("forecache.api.app.Janitor", Mock())
     # So that short histories have both checkpoints and lessons.
-    monkeypatch.setattr("forecache.service.edit.CHECKPOINT_LESSONS", 1)
+    monkeypatch.setattr("forecache.service.state.update.CHECKPOINT_LESSONS", 1)
     with closing(Replicas(database_url, clock)) as replicas:
         replicas.restart(0)
         replicas.restart(1)

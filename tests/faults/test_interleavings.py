@@ -10,8 +10,10 @@ from itertools import count
 import pytest
 
 from forecache.config import Config
-from forecache.service import Service, ranking, reports, retraining, tenants
-from forecache.service.closing import finish
+from forecache.service import Service, tenants
+from forecache.service.ingest import reports, retraining
+from forecache.service.ingest.closing import finish
+from forecache.service.queries import ranking
 from forecache.service.settings import TenantSettings
 from forecache.storage.errors import BusyError
 from forecache.storage.migrations import migrate

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forecache.errors import InputError
-from forecache.logs import tally
+from forecache.logs import aggregation
 from forecache.logs.reading import read_demand
 from forecache.logs.timeline import Timeline
 from tests.support.logs import START, access_line, drifting_requests, slotted, write_log
@@ -116,7 +116,7 @@ def in_time_order(paths):
 
 
 def test_the_timeline_restores_time_order_from_shuffled_files(tmp_path, monkeypatch):
-    monkeypatch.setattr(tally, "_BATCH", 100)
+    monkeypatch.setattr(aggregation, "_BATCH", 100)
     requests = drifting_requests()
     shuffled = random.Random(0).sample(requests, len(requests))
     demand, order = in_time_order([write_log(tmp_path / str(n), shuffled[n::3]) for n in range(3)])
@@ -133,7 +133,7 @@ def test_the_order_of_rows_does_not_decide_the_order_within_a_second(tmp_path):
 
 
 def test_memory_does_not_follow_the_lines(tmp_path, monkeypatch):
-    monkeypatch.setattr(tally, "_BATCH", 1000)
+    monkeypatch.setattr(aggregation, "_BATCH", 1000)
     peaks = []
     for repeats in (6, 24):
         log = write_log(tmp_path / "log", drifting_requests() * repeats)

@@ -3,11 +3,11 @@ import random
 import numpy as np
 import pytest
 
-from forecache.planning import Planner, Policy, Roster
+from forecache.planning import ContentIndex, PlacementRules, Planner
 from forecache.predictors import predictor_spec
 from forecache.radio import Network, success_curve
 
-POLICY = Policy(2, success_curve(Network(), "asp"))
+POLICY = PlacementRules(2, success_curve(Network(), "asp"))
 
 
 def planner(name="ppm-ol", **options):
@@ -15,7 +15,7 @@ def planner(name="ppm-ol", **options):
 
 
 def test_a_roster_behaves_like_a_list():
-    rng, roster, model = random.Random(0), Roster(), []
+    rng, roster, model = random.Random(0), ContentIndex(), []
     for step in range(200):
         added = [f"{step}-{number}" for number in range(rng.randrange(6))]
         roster.extend(added)

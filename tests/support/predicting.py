@@ -3,7 +3,7 @@
 import numpy as np
 
 from forecache.placement import optimal_placement
-from forecache.predictors import Context, predictor_spec
+from forecache.predictors import PredictorContext, predictor_spec
 from forecache.radio import Network, success_curve
 
 
@@ -13,7 +13,7 @@ def best_success(popularity, cache_size=2):
 
 
 def build(name, slot_seconds=3600, success=best_success, **parameters):
-    return predictor_spec(name, parameters).build(Context(slot_seconds, success))
+    return predictor_spec(name, parameters).build(PredictorContext(slot_seconds, success))
 
 
 def trained(name, counts_by_slot, **settings):

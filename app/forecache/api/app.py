@@ -12,13 +12,13 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.routing import Match, Route
 
-from forecache.api.gateway import Gateway
-from forecache.api.problems import Problem, ProblemError
+from forecache.api.http.middleware import RequestMiddleware
+from forecache.api.http.problems import Problem, ProblemError
+from forecache.api.http.routing import BODY_MODELS, SCHEMAS
 from forecache.api.routes import catalog, dashboard, health, keys, plans, reports, solve, tenants
-from forecache.api.routing import BODY_MODELS, SCHEMAS
 from forecache.api.runtime import Runtime
 from forecache.service import Service
-from forecache.service.janitor import Janitor
+from forecache.service.ingest.scheduler import Scheduler
 from forecache.validation import shown
 
 _DESCRIPTION = """
@@ -37,7 +37,7 @@ def create_app(service: Service) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        janitor = Janitor(service)
+        janitor = Scheduler(service)
         janitor.start()
         yield
         janitor.stop()
@@ -57,7 +57,7 @@ def create_app(service: Service) -> FastAPI:
         exception_handlers={HTTPException: _no_route},
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
-    app.add_middleware(Gateway, runtime=runtime)
+    app.add_middleware(RequestMiddleware, runtime=runtime)
     _complete_openapi(app)
     return app
 

@@ -8,8 +8,9 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from forecache.service import Service, history
-from forecache.storage import UnavailableError
+from forecache.service import Service
+from forecache.service.queries import history
+from forecache.storage import DatabaseUnavailableError
 
 _TENANT_GAUGES = {
     "plan_age_seconds": "Time since the tenant's plan was published.",
@@ -32,7 +33,7 @@ class _TenantGauges(Collector):
     def collect(self) -> Iterator[Metric]:
         try:
             tenants = history.health(self._service)
-        except UnavailableError:
+        except DatabaseUnavailableError:
             tenants = None
         up = "Whether this scrape could read the database."
         yield GaugeMetricFamily("forecache_database_up", up, value=int(tenants is not None))

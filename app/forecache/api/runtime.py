@@ -2,20 +2,20 @@
 
 from starlette.requests import Request
 
-from forecache.api.admission import Admission
-from forecache.api.intake import Intake
-from forecache.api.lanes import Lanes
+from forecache.api.http.admission import RequestLimiter
+from forecache.api.http.batching import ReportBatcher
+from forecache.api.http.pools import WorkerPools
 from forecache.service import Service
 
 
 class Runtime:
     def __init__(self, service: Service) -> None:
         self.service = service
-        self.lanes = Lanes(service.database)
-        self.intake = Intake(service, self.lanes)
-        self.admission = Admission(service.config)
+        self.lanes = WorkerPools(service.database)
+        self.intake = ReportBatcher(service, self.lanes)
+        self.admission = RequestLimiter(service.config)
 
 
-def parts(request: Request) -> tuple[Service, Lanes]:
+def parts(request: Request) -> tuple[Service, WorkerPools]:
     runtime: Runtime = request.scope["runtime"]
     return runtime.service, runtime.lanes

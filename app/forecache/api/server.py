@@ -14,9 +14,9 @@ import uvicorn
 from fastapi import FastAPI
 from uvicorn.supervisors import Multiprocess
 
-from forecache.api.access import is_loopback
 from forecache.api.app import create_app
-from forecache.api.json_logs import set_up_logging
+from forecache.api.http.access import is_loopback
+from forecache.api.http.json_logs import set_up_logging
 from forecache.config import Config, load_config
 from forecache.errors import InputError
 from forecache.service import Service

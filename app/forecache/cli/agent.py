@@ -44,12 +44,12 @@ def command(
 
     If the service needs a key, put one with the role "report" in FORECACHE_KEY.
     """
-    from forecache.edge.addresses import checked_id
-    from forecache.edge.agent import Agent
-    from forecache.edge.cache import Cache
-    from forecache.edge.client import Client
-    from forecache.edge.replies import RefusedError
-    from forecache.edge.state import default_folder
+    from forecache.agent.backends.nginx import NginxCache
+    from forecache.agent.runner import Agent
+    from forecache.agent.state import default_folder
+    from forecache.client.addresses import checked_id
+    from forecache.client.http import Client
+    from forecache.client.replies import RefusedError
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("forecache").setLevel(logging.INFO)
@@ -57,7 +57,7 @@ def command(
     with Client(server, os.environ.get("FORECACHE_KEY"), retries=0) as client:
         agent = Agent(
             client,
-            Cache(cache_url),
+            NginxCache(cache_url),
             checked_id("tenant", tenant),
             checked_id("station", station),
             log.absolute(),

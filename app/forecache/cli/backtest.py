@@ -59,12 +59,13 @@ def command(
     encoding: log_input.Encoding = None,
 ) -> None:
     """Replay logs through the planner and rank the predictors. Needs no server."""
-    from forecache.evaluation.backtest import run_backtest, summary
-    from forecache.evaluation.backtest.report import chart_sizes, render_report
+    from forecache.backtest import run_backtest
+    from forecache.backtest.report import summary
+    from forecache.backtest.report.page import chart_sizes, render_report
+    from forecache.logs.inference.times import parse_duration
     from forecache.logs.options import ReadOptions
     from forecache.logs.timeline import Timeline
-    from forecache.logs.times import parse_duration
-    from forecache.planning import Policy
+    from forecache.planning import PlacementRules
     from forecache.radio import Network, success_curve
 
     if not 1 <= cache_size <= _LARGEST_CACHE:
@@ -72,7 +73,7 @@ def command(
     if max_churn is not None and not 0 <= max_churn <= 1:
         raise InputError(f"--max-churn is {max_churn:g}: give a share of the cache, from 0 to 1")
     network = Network(path_loss_exponent, bandwidth_hz, rate_bps, stations_per_km2, snr_db_at_1km)
-    policy = Policy(cache_size, success_curve(network, objective), max_churn)
+    policy = PlacementRules(cache_size, success_curve(network, objective), max_churn)
     predictors = _predictors(predictor or list(_DEFAULT_PREDICTORS))
     options = ReadOptions(
         time_column,

@@ -14,7 +14,7 @@ from typer import Option, echo
 from forecache.errors import InputError
 
 if TYPE_CHECKING:
-    from forecache.evaluation.paper.findings import Finding
+    from forecache.paper.findings import Finding
 
 
 def command(
@@ -31,11 +31,11 @@ def command(
     seed: Annotated[int, Option(min=0, help="The same seed gives the same results.")] = 0,
 ) -> None:
     """Run the paper's experiments, and set each of its claims beside what they measure."""
-    from forecache.evaluation.paper.experiments import MOVIELENS
-    from forecache.evaluation.paper.figures import write_figures
-    from forecache.evaluation.paper.movielens import read_ratings
-    from forecache.evaluation.paper.reproduction import reproduce
-    from forecache.evaluation.paper.tables import HOW_TO_READ, MOVIELENS_LEFT_OUT, write_tables
+    from forecache.paper.experiments import MOVIELENS
+    from forecache.paper.figures import write_figures
+    from forecache.paper.movielens import read_ratings
+    from forecache.paper.reproduction import reproduce
+    from forecache.paper.tables import HOW_TO_READ, MOVIELENS_LEFT_OUT, write_tables
 
     stderr = Console(stderr=True)
     with stderr.status("Reading ratings"):

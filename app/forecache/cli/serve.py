@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Migrate the database, then serve the API and the dashboard."""
     from forecache.api import server
-    from forecache.api.json_logs import set_up_logging
+    from forecache.api.http.json_logs import set_up_logging
     from forecache.config import load_config
     from forecache.storage import Database
     from forecache.storage.migrations import migrate
@@ -44,9 +44,10 @@ def command(
 
 def _start_demo() -> None:
     from forecache.config import load_config
-    from forecache.service import Service, demo
+    from forecache.demo import feeder
+    from forecache.service import Service
 
     typer.echo("Filling the tenant demo with synthetic demand...")
     service = Service(load_config())
-    demo.start(service)
-    threading.Thread(target=demo.keep_feeding, args=[service], daemon=True).start()
+    feeder.start(service)
+    threading.Thread(target=feeder.keep_feeding, args=[service], daemon=True).start()

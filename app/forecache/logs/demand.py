@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from forecache.logs.times import format_duration, format_time
+from forecache.logs.inference.times import format_duration, format_time
 
 _SHOWN_LINES = 5
 

@@ -4,7 +4,7 @@ import codecs
 from dataclasses import dataclass
 
 from forecache.errors import InputError
-from forecache.logs.times import TIME_FORMATS, Clock, parse_zone
+from forecache.logs.inference.times import TIME_FORMATS, TimeParser, parse_zone
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,6 @@ class ReadOptions:
                 f"--encoding {self.encoding!r} is not known: give a name such as cp1250"
             ) from None
 
-    def clock(self, time_format: str | None = None) -> Clock:
+    def clock(self, time_format: str | None = None) -> TimeParser:
         """A clock for one file. `time_format` applies if the user gave none."""
-        return Clock(parse_zone(self.timezone), self.time_format or time_format)
+        return TimeParser(parse_zone(self.timezone), self.time_format or time_format)

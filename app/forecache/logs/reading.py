@@ -6,19 +6,19 @@ from itertools import chain
 from pathlib import Path
 
 from forecache.errors import InputError
-from forecache.logs.access import is_access_text
-from forecache.logs.access_reader import AccessReader
-from forecache.logs.columns import choose_columns, named_contents
-from forecache.logs.delimited import detect_delimited
+from forecache.logs.aggregation import SlotAggregator
 from forecache.logs.demand import Demand, FileAccount
-from forecache.logs.json_lines import JsonLines, detect_json_lines, unwrapped
+from forecache.logs.formats.access import is_access_text
+from forecache.logs.formats.access_reader import AccessReader
+from forecache.logs.formats.delimited import detect_delimited
+from forecache.logs.formats.json_lines import JsonLines, detect_json_lines, unwrapped
+from forecache.logs.formats.w3c import detect_w3c
+from forecache.logs.inference.columns import choose_columns, named_contents
+from forecache.logs.inference.sample import Sample
 from forecache.logs.options import ReadOptions
-from forecache.logs.records import Records, Waiting
-from forecache.logs.sample import Sample
+from forecache.logs.records import DeferredRows, RowCounter
 from forecache.logs.source import STANDARD_INPUT, text_blocks
-from forecache.logs.tally import Tally
 from forecache.logs.timeline import Timeline
-from forecache.logs.w3c import detect_w3c
 
 __all__ = ["Demand", "ReadOptions", "read_demand"]
 
@@ -41,9 +41,9 @@ def read_demand(
     options = options or ReadOptions()
     names = [os.fspath(path) for path in paths]
     _check_files(names)
-    tally = Tally(slot_seconds, options.drop_query, timeline)
+    tally = SlotAggregator(slot_seconds, options.drop_query, timeline)
     accounts = [FileAccount(_shown(name)) for name in names]
-    with Waiting() as waiting:
+    with DeferredRows() as waiting:
         for name, account in zip(names, accounts, strict=True):
             try:
                 blocks = text_blocks(name, options.encoding, account, advance)
@@ -84,8 +84,8 @@ def _check_files(names: list[str]) -> None:
 def _read_file(
     blocks: Iterator[str],
     options: ReadOptions,
-    tally: Tally,
-    waiting: Waiting,
+    tally: SlotAggregator,
+    waiting: DeferredRows,
     account: FileAccount,
 ) -> None:
     head = ""
@@ -122,7 +122,7 @@ def _read_file(
     columns = choose_columns(table.header, rows, options)
     account.notes += columns.notes
     account.layout = f"{table.name}; {columns.describe()}"
-    waiting.start(Records(columns, options, tally, account, table.decimal))
+    waiting.start(RowCounter(columns, options, tally, account, table.decimal))
     for number, line, cells in table.rows(_lines(blocks), account):
         waiting.add(number, line, cells)
 

@@ -6,24 +6,24 @@ from collections.abc import Sequence
 from typing import Self
 
 from forecache.errors import InputError
-from forecache.logs.access import AccessLine, is_demand, split_request
-from forecache.logs.columns import Columns
-from forecache.logs.conventions import UndecidedError
-from forecache.logs.counts import decimal_mark, parse_count
+from forecache.logs.aggregation import SlotAggregator
 from forecache.logs.demand import FileAccount
+from forecache.logs.formats.access import AccessLine, is_demand, split_request
+from forecache.logs.inference.columns import Columns
+from forecache.logs.inference.conventions import UndecidedError
+from forecache.logs.inference.counts import decimal_mark, parse_count
+from forecache.logs.inference.times import bare_digits, join_time_of_day
 from forecache.logs.options import ReadOptions
-from forecache.logs.tally import Tally
-from forecache.logs.times import bare_digits, join_time_of_day
 
 
-class Records:
+class RowCounter:
     """The rows of one file. `decimal` is the mark that its format implies, if it implies one."""
 
     def __init__(
         self,
         columns: Columns,
         options: ReadOptions,
-        tally: Tally,
+        tally: SlotAggregator,
         account: FileAccount,
         decimal: str | None,
     ) -> None:
@@ -94,11 +94,11 @@ class Records:
         )
 
 
-class Waiting:
+class DeferredRows:
     """Rows such as 03/04/2025, kept on disk until a later row or file shows how to read them."""
 
     def __init__(self) -> None:
-        self._files: list[Records] = []
+        self._files: list[RowCounter] = []
         self._rows = tempfile.SpooledTemporaryFile(1 << 20, "w+")  # noqa: SIM115
 
     def __enter__(self) -> Self:
@@ -107,7 +107,7 @@ class Waiting:
     def __exit__(self, *_: object) -> None:
         self._rows.close()
 
-    def start(self, records: Records) -> None:
+    def start(self, records: RowCounter) -> None:
         self._files.append(records)
 
     def add(self, number: int, line: str, cells: Sequence[str]) -> None:

@@ -19,7 +19,7 @@ _SHORTLIST_SHARES = (1 / 16, 1 / 4)
 _FULL_WITHIN = 1e-14
 
 
-class Claims(NamedTuple):
+class Candidates(NamedTuple):
     """Contents that compete for room. Every array has shape (contents,)."""
 
     merit: Floats
@@ -28,11 +28,11 @@ class Claims(NamedTuple):
     low: Floats
     high: Floats
 
-    def take(self, positions: Indices) -> "Claims":
-        return Claims(*[values[positions] for values in self])
+    def take(self, positions: Indices) -> "Candidates":
+        return Candidates(*[values[positions] for values in self])
 
 
-def fill(claims: Claims, room: float, curve: SuccessCurve) -> Floats:
+def fill(claims: Candidates, room: float, curve: SuccessCurve) -> Floats:
     """The best probabilities within the bounds that take at most `room` more than `low` does.
 
     A large problem is first cut down in linear time, so that only real contenders are sorted.
@@ -60,13 +60,13 @@ def fill(claims: Claims, room: float, curve: SuccessCurve) -> Floats:
     return _fill_by_sorting(claims, room, curve)
 
 
-def _fill_among(positions: Indices, claims: Claims, room: float, curve: SuccessCurve) -> Floats:
+def _fill_among(positions: Indices, claims: Candidates, room: float, curve: SuccessCurve) -> Floats:
     probability = claims.low.copy()
     probability[positions] = fill(claims.take(positions), room, curve)
     return probability
 
 
-def _twins(claims: Claims, merit: float) -> Mask:
+def _twins(claims: Candidates, merit: float) -> Mask:
     """The contents with this merit and the same bounds as the first of them."""
     twins: Mask = claims.merit == merit
     first = twins.argmax()
@@ -75,7 +75,7 @@ def _twins(claims: Claims, merit: float) -> Mask:
 
 
 def _fill_with_twins_merged(
-    claims: Claims, twins: Mask, room: float, curve: SuccessCurve
+    claims: Candidates, twins: Mask, room: float, curve: SuccessCurve
 ) -> Floats:
     """Sparse counts tie in great numbers. Twins share one probability, like one large content."""
     others = (~twins).nonzero()[0]
@@ -87,7 +87,7 @@ def _fill_with_twins_merged(
     return probability
 
 
-def _fill_by_sorting(claims: Claims, room: float, curve: SuccessCurve) -> Floats:
+def _fill_by_sorting(claims: Candidates, room: float, curve: SuccessCurve) -> Floats:
     probability = claims.low.copy()
     positions = (-claims.merit).argsort()[: np.count_nonzero(claims.merit > -np.inf)]
     ranked = claims.take(positions)
@@ -107,7 +107,7 @@ class _Levels:
     at the margin no term that matters exceeds 1, and a straight curve needs no special case.
     """
 
-    def __init__(self, claims: Claims, reference: float, curve: SuccessCurve) -> None:
+    def __init__(self, claims: Candidates, reference: float, curve: SuccessCurve) -> None:
         # Beyond the cap a content is full at any level.
         gap = np.minimum((claims.merit - reference) / 2, math.log1p(2 * curve.bend))
         self._slope = np.exp(gap)

@@ -6,7 +6,7 @@ import numpy as np
 
 from forecache.arrays import Floats, Mask
 from forecache.errors import InputError
-from forecache.placement.filling import Claims, fill
+from forecache.placement.filling import Candidates, fill
 from forecache.placement.pins import size_of_pins
 from forecache.radio import SuccessCurve
 
@@ -47,7 +47,7 @@ def optimal_placement(
     room = cache_size - pins_size
     # Constants take no memory, whose speed is the limit at a million contents.
     zeros, ones = np.broadcast_to([[0.0], [1.0]], (2, len(popularity)))
-    claims = Claims(_merit(popularity, sizes), ones if sizes is None else sizes, zeros, ones)
+    claims = Candidates(_merit(popularity, sizes), ones if sizes is None else sizes, zeros, ones)
     excluded = np.full(len(popularity), (1 if sizes is None else sizes) + pins_size > cache_size)
     for decided in (pinned, blocked):
         if decided is not None:
@@ -76,7 +76,7 @@ def _merit(popularity: Floats, sizes: Floats | None) -> Floats:
 def _limit_churn(
     probability: Floats,
     held: Floats,
-    claims: Claims,
+    claims: Candidates,
     room: float,
     churn: float,
     curve: SuccessCurve,
@@ -93,12 +93,12 @@ def _limit_churn(
         return amount if amount > _ROUNDING * room else 0
 
     growing = (probability > held).nonzero()[0]
-    gainers = Claims(merit, sizes, held, probability).take(growing)
+    gainers = Candidates(merit, sizes, held, probability).take(growing)
     allowance = beyond_rounding(churn + max(room - sizes.dot(held), 0))
     probability[growing] = fill(gainers, allowance, curve)
 
     shrinking = (probability < held).nonzero()[0]
-    losers = Claims(merit, sizes, probability, held).take(shrinking)
+    losers = Candidates(merit, sizes, probability, held).take(shrinking)
     left = beyond_rounding(room - sizes.dot(probability))
     if not beyond_rounding(losers.sizes.dot(losers.high - losers.low) - left):
         probability[shrinking] = losers.high

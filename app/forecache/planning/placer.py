@@ -8,7 +8,7 @@ import numpy as np
 
 from forecache.arrays import Floats, Indices, Mask
 from forecache.placement import optimal_placement
-from forecache.planning.roster import Roster, id_array
+from forecache.planning.content_index import ContentIndex, id_array
 from forecache.radio import SuccessCurve
 
 
@@ -25,7 +25,7 @@ class Catalog:
 
 
 @dataclass(frozen=True)
-class Policy:
+class PlacementRules:
     cache_size: float
     curve: SuccessCurve
     max_churn: float | None = None
@@ -33,7 +33,7 @@ class Policy:
 
 
 @dataclass(frozen=True)
-class Placement:
+class ContentPlacement:
     """The contents with q* > 0, most popular first and ties by id. Each array has one per id."""
 
     contents: list[str]
@@ -47,17 +47,17 @@ class Placement:
 class Placer:
     """Places popularities that are given by position in its roster."""
 
-    def __init__(self, roster: Roster, policy: Policy) -> None:
+    def __init__(self, roster: ContentIndex, policy: PlacementRules) -> None:
         self.roster = roster
         self._policy = policy
         self._sizes: Floats | None = None
 
     @property
-    def policy(self) -> Policy:
+    def policy(self) -> PlacementRules:
         return self._policy
 
     @policy.setter
-    def policy(self, policy: Policy) -> None:
+    def policy(self, policy: PlacementRules) -> None:
         if policy.catalog is not self._policy.catalog:
             self._sizes = None
         self._policy = policy
@@ -77,7 +77,9 @@ class Placer:
         probability, _ = self._solve(popularity, None)
         return self._success(popularity, probability[: len(popularity)])
 
-    def place(self, popularity: Floats, previous: Placement | None = None) -> Placement:
+    def place(
+        self, popularity: Floats, previous: ContentPlacement | None = None
+    ) -> ContentPlacement:
         """The best placement that the churn limit lets a cache reach from `previous`."""
         probability, outsiders = self._solve(popularity, previous)
         known = len(popularity)
@@ -90,7 +92,7 @@ class Placer:
         contents = [contents[position] for position in order.tolist()]
         shares, probability = shares[order], probability[held][order]
         catalog = self.policy.catalog
-        return Placement(
+        return ContentPlacement(
             contents,
             shares,
             probability,
@@ -103,14 +105,16 @@ class Placer:
         held = np.flatnonzero(probability)
         return min(float(popularity[held] @ self.policy.curve(probability[held])), 1.0)
 
-    def _solve(self, popularity: Floats, previous: Placement | None) -> tuple[Floats, list[str]]:
+    def _solve(
+        self, popularity: Floats, previous: ContentPlacement | None
+    ) -> tuple[Floats, list[str]]:
         """q* for the roster and then for the outsiders: pinned or held, but not in the roster."""
         policy, catalog = self.policy, self.policy.catalog
         if policy.max_churn is None:
             previous = None
         wanted = sorted(catalog.pinned.union(previous.contents if previous else ()))
         outsiders = id_array(wanted)[self.roster.positions(wanted) < 0].tolist()
-        beyond = Roster(outsiders)
+        beyond = ContentIndex(outsiders)
 
         def spread(contents: Collection[str], values: Floats | float) -> Floats:
             positions, further = self.roster.positions(contents), beyond.positions(contents)

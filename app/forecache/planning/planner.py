@@ -8,11 +8,11 @@ from functools import lru_cache
 import numpy as np
 
 from forecache.arrays import Floats, Indices, NamedArrays
-from forecache.planning.placer import Placement, Placer, Policy
-from forecache.planning.roster import Roster, id_array
-from forecache.planning.scores import Outcome, Score
+from forecache.planning.content_index import ContentIndex, id_array
+from forecache.planning.placer import ContentPlacement, PlacementRules, Placer
+from forecache.planning.scores import Score, SlotScorer
 from forecache.predictors import PredictorSpec
-from forecache.predictors.interface import Context, Forecast, Predictor
+from forecache.predictors.interface import PopularityForecast, Predictor, PredictorContext
 
 DEFAULT_MAX_CONTENTS = 1_000_000
 
@@ -24,7 +24,7 @@ _LEAST_HEAT = 1e-300
 
 
 @dataclass(frozen=True)
-class Lesson:
+class SlotDelta:
     """All that one slot changed, by position, so that `Planner.replay` can repeat it exactly."""
 
     slot: int
@@ -41,7 +41,7 @@ def bytes_per_content(spec: PredictorSpec, slot_seconds: int) -> int:
     """How much a predictor's state grows with each content, found by trying two large catalogs."""
 
     def state_bytes(contents: int) -> int:
-        predictor = spec.build(Context(slot_seconds, best_success=lambda _: 1.0))
+        predictor = spec.build(PredictorContext(slot_seconds, best_success=lambda _: 1.0))
         predictor.learn(np.ones(contents), 0)
         return sum(array.nbytes for array in predictor.state().values())
 
@@ -54,20 +54,20 @@ class Planner:
     def __init__(
         self,
         predictors: Iterable[PredictorSpec],
-        policy: Policy,
+        policy: PlacementRules,
         slot_seconds: int,
         max_contents: int = DEFAULT_MAX_CONTENTS,
-        roster: Roster | None = None,
+        roster: ContentIndex | None = None,
     ) -> None:
         self.specs = {spec.key: spec for spec in predictors}
         self.max_contents = max_contents
-        self.roster = Roster() if roster is None else roster
+        self.roster = ContentIndex() if roster is None else roster
         self.placer = Placer(self.roster, policy)
-        self.placements: dict[str, Placement] = {}
-        self._context = Context(slot_seconds, self.placer.best_success)
+        self.placements: dict[str, ContentPlacement] = {}
+        self._context = PredictorContext(slot_seconds, self.placer.best_success)
         self._heat = np.zeros(len(self.roster))
         self._trained: dict[str, Predictor] = {}
-        self._forecasts: dict[str, Forecast] = {}
+        self._forecasts: dict[str, PopularityForecast] = {}
 
     def step(
         self,
@@ -76,7 +76,7 @@ class Planner:
         late: Mapping[str, float] | None = None,
         *,
         fixed_roster: bool = False,
-    ) -> tuple[dict[str, Score], Lesson | None]:
+    ) -> tuple[dict[str, Score], SlotDelta | None]:
         """Score the standing forecasts on a slot, learn it, then forecast and place the next.
 
         Counts are positive. `late` ones belong to earlier slots: they are learnt, not scored.
@@ -98,11 +98,11 @@ class Planner:
         """Learn a slot as `step` does, without the cost of scoring and placing."""
         self._teach(slot, counts, *self._locate(counts), fixed_roster=False)
 
-    def replay(self, lesson: Lesson) -> None:
+    def replay(self, lesson: SlotDelta) -> None:
         self._learn(lesson.slot, lesson.added, lesson.positions, lesson.counts)
         self._forget(lesson.dropped)
 
-    def forecast(self, key: str) -> Forecast:
+    def forecast(self, key: str) -> PopularityForecast:
         if key not in self._forecasts:
             self._forecasts[key] = self._trained[key].forecast()
         return self._forecasts[key]
@@ -114,7 +114,7 @@ class Planner:
             for key in self._trained
         }
 
-    def set_policy(self, policy: Policy) -> None:
+    def set_policy(self, policy: PlacementRules) -> None:
         self.placer.policy = policy
         self._forecasts = {}  # The asp model forecasts from successes, which the policy sets.
 
@@ -158,7 +158,7 @@ class Planner:
         if not self.placements:
             return {}
         seen = np.where(self._heat[positions] > 0, positions, -1)
-        outcome = Outcome(counts, values, seen, self.placer.policy)
+        outcome = SlotScorer(counts, values, seen, self.placer.policy)
         return {
             key: outcome.score(self.forecast(key), placement)
             for key, placement in self.placements.items()
@@ -171,7 +171,7 @@ class Planner:
         values: Floats,
         positions: Indices,
         fixed_roster: bool,
-    ) -> Lesson | None:
+    ) -> SlotDelta | None:
         new = np.flatnonzero(positions < 0)
         added: list[str] = []
         if fixed_roster:
@@ -186,7 +186,7 @@ class Planner:
             return None
         self._learn(slot, added, positions, values)
         dropped = np.empty(0, np.intp) if fixed_roster else self.forget_coldest()
-        return Lesson(slot, added, positions, values, dropped)
+        return SlotDelta(slot, added, positions, values, dropped)
 
     def _learn(self, slot: int, added: list[str], positions: Indices, values: Floats) -> None:
         if added:

@@ -7,9 +7,9 @@ from itertools import repeat
 import numpy as np
 
 from forecache.arrays import Floats, Indices
-from forecache.planning.placer import Placement, Placer, Policy
-from forecache.planning.roster import Roster
-from forecache.predictors.interface import Forecast
+from forecache.planning.content_index import ContentIndex
+from forecache.planning.placer import ContentPlacement, PlacementRules, Placer
+from forecache.predictors.interface import PopularityForecast
 
 
 @dataclass(frozen=True)
@@ -32,18 +32,22 @@ class Score:
         return max(self.best_success - self.success, 0.0)
 
 
-class Outcome:
+class SlotScorer:
     """One slot's requests, against which forecasts are scored."""
 
     def __init__(
-        self, counts: Mapping[str, float], values: Floats, positions: Indices, policy: Policy
+        self,
+        counts: Mapping[str, float],
+        values: Floats,
+        positions: Indices,
+        policy: PlacementRules,
     ) -> None:
         """`values` are the counts in order, and `positions` their places in a forecast, or -1."""
         self.counts, self.values, self.positions, self.policy = counts, values, positions, policy
         self._total = float(values.sum())
-        self._best_success = Placer(Roster(counts), policy).best_success(values / self._total)
+        self._best_success = Placer(ContentIndex(counts), policy).best_success(values / self._total)
 
-    def score(self, forecast: Forecast, placement: Placement) -> Score:
+    def score(self, forecast: PopularityForecast, placement: ContentPlacement) -> Score:
         seen = self.positions >= 0
         positions = self.positions[seen]
         shares, unseen = self.values[seen] / self._total, self.values[~seen] / self._total

@@ -1,18 +1,28 @@
 """Forecasts of the next slot's popularity from the counts of past slots."""
 
-from forecache.predictors.interface import Context, Forecast, Parameters, Predictor
-from forecache.predictors.registry import DEFAULT_PREDICTOR, PAPER_PREDICTORS, REGISTRY, Entry
+from forecache.predictors.interface import (
+    Parameters,
+    PopularityForecast,
+    Predictor,
+    PredictorContext,
+)
+from forecache.predictors.registry import (
+    DEFAULT_PREDICTOR,
+    PAPER_PREDICTORS,
+    REGISTRY,
+    RegisteredPredictor,
+)
 from forecache.predictors.spec import PredictorSpec, predictor_spec
 
 __all__ = [
     "DEFAULT_PREDICTOR",
     "PAPER_PREDICTORS",
     "REGISTRY",
-    "Context",
-    "Entry",
-    "Forecast",
     "Parameters",
+    "PopularityForecast",
     "Predictor",
+    "PredictorContext",
     "PredictorSpec",
+    "RegisteredPredictor",
     "predictor_spec",
 ]

@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from forecache.arrays import Floats, Indices, NamedArrays
-from forecache.predictors.interface import Context, Forecast, Parameters
+from forecache.predictors.interface import Parameters, PopularityForecast, PredictorContext
 
 
 class DecayParameters(Parameters):
@@ -20,7 +20,7 @@ class DecayParameters(Parameters):
 class Decay:
     """Sums counts rather than shares, so a busy slot says more than a quiet one."""
 
-    def __init__(self, parameters: DecayParameters, context: Context) -> None:
+    def __init__(self, parameters: DecayParameters, context: PredictorContext) -> None:
         half_life = parameters.half_life
         if half_life is None:
             self._retention = 1.0
@@ -33,10 +33,10 @@ class Decay:
         updated[: len(self._counts)] += self._retention * self._counts
         self._counts = updated
 
-    def forecast(self) -> Forecast:
+    def forecast(self) -> PopularityForecast:
         # `keep` may have dropped every content that still had any weight.
         weights = self._counts if self._counts.any() else np.ones_like(self._counts)
-        return Forecast(weights / weights.sum())
+        return PopularityForecast(weights / weights.sum())
 
     def keep(self, contents: Indices) -> None:
         self._counts = self._counts[contents]

@@ -16,7 +16,7 @@ class Parameters(BaseModel):
 
 
 @dataclass(frozen=True)
-class Context:
+class PredictorContext:
     """What a predictor may know about its tenant."""
 
     slot_seconds: int
@@ -25,7 +25,7 @@ class Context:
 
 
 @dataclass(frozen=True)
-class Forecast:
+class PopularityForecast:
     popularity: Floats
     """Shape (contents,): finite, not negative, and summing to 1."""
     abstained: Mask | None = None
@@ -42,7 +42,7 @@ class Predictor(Protocol):
         earlier slot. `slot` grows with each call, and skips slots that had no requests.
         """
 
-    def forecast(self) -> Forecast:
+    def forecast(self) -> PopularityForecast:
         """The popularity in the next slot. Needs one `learn` first, and changes no state.
 
         Later calls of any method leave the returned arrays as they are.

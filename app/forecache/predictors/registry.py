@@ -5,33 +5,35 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from forecache.predictors import models, windowed
 from forecache.predictors.auto import Auto, AutoParameters
 from forecache.predictors.decay import Decay, DecayParameters
-from forecache.predictors.interface import Context, Parameters, Predictor
-from forecache.predictors.kwik import Kwik, KwikParameters
-from forecache.predictors.online import Online
+from forecache.predictors.interface import Parameters, Predictor, PredictorContext
+from forecache.predictors.paper import models, windowed
+from forecache.predictors.paper.kwik import Kwik, KwikParameters
+from forecache.predictors.paper.online import Online
 
 
 @dataclass(frozen=True)
-class Entry:
+class RegisteredPredictor:
     summary: str
     parameters: type[Parameters]
-    build: Callable[[Any, Context], Predictor]
+    build: Callable[[Any, PredictorContext], Predictor]
     """Takes an instance of `parameters`."""
 
 
-def _modes(name: str, subject: str, model: models.Model, fit: windowed.Fit) -> dict[str, Entry]:
+def _modes(
+    name: str, subject: str, model: models.PaperModel, fit: windowed.Fit
+) -> dict[str, RegisteredPredictor]:
     return {
-        f"{name}-op": Entry(
+        f"{name}-op": RegisteredPredictor(
             f"Least squares over a window, on {subject}.",
             windowed.WindowedParameters,
             partial(windowed.Windowed, model, fit),
         ),
-        f"{name}-ol": Entry(
+        f"{name}-ol": RegisteredPredictor(
             f"A running mean of all slots, on {subject}.", Parameters, lambda *_: Online(model)
         ),
-        f"{name}-kwik": Entry(
+        f"{name}-kwik": RegisteredPredictor(
             f"A regression per content that may abstain, on {subject}.",
             KwikParameters,
             lambda parameters, _: Kwik(model, parameters),
@@ -47,9 +49,13 @@ _PAPER = {
     **_modes("asp", "shares", models.SHARES, windowed.fit_success),
 }
 
-REGISTRY: dict[str, Entry] = {
-    "auto": Entry("Learns memory length, cycles and trends by itself.", AutoParameters, Auto),
-    "decay": Entry("Counts that fade with a fixed half-life.", DecayParameters, Decay),
+REGISTRY: dict[str, RegisteredPredictor] = {
+    "auto": RegisteredPredictor(
+        "Learns memory length, cycles and trends by itself.", AutoParameters, Auto
+    ),
+    "decay": RegisteredPredictor(
+        "Counts that fade with a fixed half-life.", DecayParameters, Decay
+    ),
     **_PAPER,
 }
 PAPER_PREDICTORS = tuple(_PAPER)

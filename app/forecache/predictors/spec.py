@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from forecache.errors import InputError
-from forecache.predictors.interface import Context, Parameters, Predictor
+from forecache.predictors.interface import Parameters, Predictor, PredictorContext
 from forecache.predictors.registry import REGISTRY
 
 _KINDS = {"integer": "a whole number", "number": "a number", "null": "null"}
@@ -28,7 +28,7 @@ class PredictorSpec:
     name: str
     parameters: Parameters
 
-    def build(self, context: Context) -> Predictor:
+    def build(self, context: PredictorContext) -> Predictor:
         return REGISTRY[self.name].build(self.parameters, context)
 
     @property

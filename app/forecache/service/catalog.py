@@ -7,18 +7,18 @@ from typing import NamedTuple
 from typing_extensions import TypedDict
 
 from forecache.planning import Catalog
-from forecache.service import loading
 from forecache.service.context import Service, tenant_row
-from forecache.service.edit import Edit, tenant_lock
 from forecache.service.errors import UnacceptableError
-from forecache.service.formats import Memory
+from forecache.service.state import loading
+from forecache.service.state.formats import BlobRefs
+from forecache.service.state.update import TenantUpdate, tenant_lock
 from forecache.storage import DamagedError
 from forecache.validation import shown, whole_if_possible
 
 MAX_ENTRIES = 2_000_000
 
 
-class Change(TypedDict, total=False):
+class CatalogChange(TypedDict, total=False):
     """What is left out stays as it is, and None goes back to the default."""
 
     size: float | None
@@ -26,16 +26,16 @@ class Change(TypedDict, total=False):
     blocked: bool | None
 
 
-class Entry(NamedTuple):
+class CatalogEntry(NamedTuple):
     content: str
     size: float
     pinned: bool
     blocked: bool
 
 
-def patch(service: Service, tenant: str, changes: Mapping[str, Change]) -> int | None:
+def patch(service: Service, tenant: str, changes: Mapping[str, CatalogChange]) -> int | None:
     with tenant_lock(service, tenant):
-        edit = Edit(service, tenant)
+        edit = TenantUpdate(service, tenant)
         catalog = _changed(edit.catalog, changes)
         check_pins_fit(catalog, edit.settings.cache_size)
         return _replace(edit, catalog, unchanged=catalog == edit.catalog)
@@ -44,26 +44,28 @@ def patch(service: Service, tenant: str, changes: Mapping[str, Change]) -> int |
 def clear(service: Service, tenant: str) -> None:
     with tenant_lock(service, tenant):
         try:
-            edit = Edit(service, tenant)
+            edit = TenantUpdate(service, tenant)
             _replace(edit, loading.NO_CATALOG, unchanged=edit.memory.catalog is None)
         except DamagedError:
             # No plan can be made until a rebuild, and a damaged catalog would stop that too.
-            edit = Edit(service, tenant)
+            edit = TenantUpdate(service, tenant)
             edit.save_catalog(loading.NO_CATALOG)
             with edit.commit():
                 pass
             raise
 
 
-def page(service: Service, tenant: str, limit: int, offset: int) -> tuple[int, list[Entry]]:
+def page(service: Service, tenant: str, limit: int, offset: int) -> tuple[int, list[CatalogEntry]]:
     with service.database.snapshot() as session:
-        memory = Memory.parse(tenant_row(session, tenant).memory)
+        memory = BlobRefs.parse(tenant_row(session, tenant).memory)
         catalog = loading.load_catalog(service, session, tenant, memory)
     contents = sorted(
         [*catalog.sizes, *(catalog.pinned | catalog.blocked).difference(catalog.sizes)]
     )
     return len(contents), [
-        Entry(each, catalog.sizes.get(each, 1.0), each in catalog.pinned, each in catalog.blocked)
+        CatalogEntry(
+            each, catalog.sizes.get(each, 1.0), each in catalog.pinned, each in catalog.blocked
+        )
         for each in contents[offset : offset + limit]
     ]
 
@@ -81,7 +83,7 @@ def check_pins_fit(catalog: Catalog, cache_size: float) -> None:
         )
 
 
-def _replace(edit: Edit, catalog: Catalog, *, unchanged: bool) -> int | None:
+def _replace(edit: TenantUpdate, catalog: Catalog, *, unchanged: bool) -> int | None:
     if unchanged:
         edit.publish_again()  # So that a retry cannot spend the churn limit a second time.
     else:
@@ -93,7 +95,7 @@ def _replace(edit: Edit, catalog: Catalog, *, unchanged: bool) -> int | None:
     return edit.plan
 
 
-def _changed(catalog: Catalog, changes: Mapping[str, Change]) -> Catalog:
+def _changed(catalog: Catalog, changes: Mapping[str, CatalogChange]) -> Catalog:
     sizes, pinned, blocked = dict(catalog.sizes), set(catalog.pinned), set(catalog.blocked)
     for content, change in changes.items():
         if size := change.get("size"):

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from forecache.config import Config
-from forecache.service.cache import Cache
 from forecache.service.errors import no_tenant
+from forecache.service.state.memory_cache import MemoryCache
 from forecache.storage import Database, Session, tenants
 from forecache.storage.locks import TenantLocks
 from forecache.storage.tenants import TenantRow
@@ -21,7 +21,7 @@ class Service:
         self.clock = clock
         self.database = Database(config.database_url, config.database_wait_seconds)
         self.locks = TenantLocks(self.database)
-        self.cache = Cache(config.cache_mb << 20)
+        self.cache = MemoryCache(config.cache_mb << 20)
         self.checkpoints_due: set[str] = set()
         self.metrics = CollectorRegistry()
         self.reports_counted = Counter(

@@ -3,29 +3,29 @@
 from forecache.errors import ForecacheError
 
 
-class RefusedError(ForecacheError):
+class RuleError(ForecacheError):
     def __init__(self, code: str, detail: str) -> None:
         super().__init__(detail)
         self.code = code
 
 
-class NotFoundError(RefusedError):
+class NotFoundError(RuleError):
     """There is no such thing, or not yet."""
 
 
-class GoneError(RefusedError):
+class GoneError(RuleError):
     """There was such a thing, and it will not come back."""
 
 
-class ConflictError(RefusedError):
+class ConflictError(RuleError):
     """The request contradicts what is stored."""
 
 
-class UnacceptableError(RefusedError):
+class UnacceptableError(RuleError):
     """The request is well-formed, but breaks a rule."""
 
 
-class TooSoonError(RefusedError):
+class TooSoonError(RuleError):
     """The tenant is at a limit that time will lift."""
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from forecache.errors import InputError
-from forecache.planning import DEFAULT_MAX_CONTENTS, Catalog, Policy
+from forecache.planning import DEFAULT_MAX_CONTENTS, Catalog, PlacementRules
 from forecache.predictors import DEFAULT_PREDICTOR, REGISTRY, PredictorSpec, predictor_spec
 from forecache.radio import Network, Objective, success_curve
 from forecache.validation import Integer, Number, Size, StrictModel
@@ -116,9 +116,9 @@ class TenantSettings(StrictModel):
         uses = Counter(spec.name for spec in self.specs.values())
         return {key: spec.name if uses[spec.name] == 1 else key for key, spec in self.specs.items()}
 
-    def policy(self, catalog: Catalog) -> Policy:
+    def policy(self, catalog: Catalog) -> PlacementRules:
         curve = success_curve(self.network.build(), self.objective)
-        return Policy(self.cache_size, curve, self.max_churn, catalog)
+        return PlacementRules(self.cache_size, curve, self.max_churn, catalog)
 
 
 @lru_cache(maxsize=4096)

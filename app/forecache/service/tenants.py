@@ -1,23 +1,23 @@
 """Creating, changing, listing and deleting tenants."""
 
 from forecache.planning import bytes_per_content
-from forecache.service import closing, retraining
 from forecache.service.catalog import check_pins_fit
 from forecache.service.context import Service, tenant_row
-from forecache.service.edit import Edit, new_version, tenant_lock
 from forecache.service.errors import ConflictError, UnacceptableError, no_tenant
+from forecache.service.ingest import closing, retraining
 from forecache.service.settings import TenantSettings, stored_settings
+from forecache.service.state.update import TenantUpdate, new_version, tenant_lock
 from forecache.storage import Session, slots, tenants
-from forecache.storage.tenants import Overview
+from forecache.storage.tenants import TenantOverview
 
 
-def put(service: Service, tenant: str, settings: TenantSettings) -> tuple[bool, Overview]:
+def put(service: Service, tenant: str, settings: TenantSettings) -> tuple[bool, TenantOverview]:
     """Create the tenant or replace its settings. Says whether it was created, and how it stands."""
     _check_state_fits(service, settings)
     with tenant_lock(service, tenant):
         with service.database.write() as session:
             created = tenants.create(session, tenant, settings.model_dump_json(), new_version())
-        edit = Edit(service, tenant)
+        edit = TenantUpdate(service, tenant)
         if settings.model_dump() != edit.settings.model_dump():
             _change(edit, settings)
             closing.close_sealed(service, tenant)
@@ -32,7 +32,7 @@ def would_retrain(service: Service, tenant: str, settings: TenantSettings) -> bo
     )
 
 
-def get(service: Service, tenant: str) -> Overview:
+def get(service: Service, tenant: str) -> TenantOverview:
     with service.database.read() as session:
         found = tenants.overviews(session, tenant)
     if not found:
@@ -40,7 +40,9 @@ def get(service: Service, tenant: str) -> Overview:
     return found[0]
 
 
-def page(service: Service, only: str | None, limit: int, offset: int) -> tuple[int, list[Overview]]:
+def page(
+    service: Service, only: str | None, limit: int, offset: int
+) -> tuple[int, list[TenantOverview]]:
     with service.database.snapshot() as session:
         total = tenants.count(session) if only is None else 1
         return total, tenants.overviews(session, only, limit, offset)
@@ -53,7 +55,7 @@ def delete(service: Service, tenant: str) -> None:
     service.cache.take(("planner", tenant))
 
 
-def _change(edit: Edit, new: TenantSettings) -> None:
+def _change(edit: TenantUpdate, new: TenantSettings) -> None:
     service, tenant, old = edit.service, edit.tenant, edit.settings
     with service.database.read() as session:
         _check_slot_length(session, tenant, old, new)

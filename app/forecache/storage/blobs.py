@@ -24,18 +24,18 @@ _READ = (
 )
 
 
-class Part(NamedTuple):
+class BlobPart(NamedTuple):
     name: str
     number: int
     data: memoryview
 
 
-def split(name: str, data: memoryview) -> Iterator[Part]:
+def split(name: str, data: memoryview) -> Iterator[BlobPart]:
     for number, start in enumerate(range(0, len(data), PART_BYTES)):
-        yield Part(name, number, data[start : start + PART_BYTES])
+        yield BlobPart(name, number, data[start : start + PART_BYTES])
 
 
-def write(session: Session, tenant: str, revision: int, parts: Collection[Part]) -> None:
+def write(session: Session, tenant: str, revision: int, parts: Collection[BlobPart]) -> None:
     rows = [
         {"tenant": tenant, "name": name, "part": number, "revision": revision, "data": bytes(data)}
         for name, number, data in parts

@@ -11,7 +11,7 @@ from sqlalchemy.exc import DBAPIError, DisconnectionError, SQLAlchemyError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from forecache.storage.engines import make_engine, parse_url
-from forecache.storage.errors import UnavailableError
+from forecache.storage.errors import DatabaseUnavailableError
 
 Session = Connection
 """What the query functions of this package take. Other packages only pass it on."""
@@ -44,7 +44,7 @@ class Database:
         except (sqlite3.Error, psycopg.Error) as error:  # From a `Direct` statement.
             raise _unavailable(error) from error
         except (PoolTimeoutError, DisconnectionError) as error:
-            raise UnavailableError("The database has no connection to spare") from error
+            raise DatabaseUnavailableError("The database has no connection to spare") from error
 
     @contextmanager
     def snapshot(self) -> Iterator[Session]:
@@ -63,7 +63,7 @@ class Database:
             return
         # Threads queue here, because SQLite's own wait sleeps in steps of up to 100 ms.
         if not self._sqlite_writer.acquire(timeout=self.wait_seconds):
-            raise UnavailableError("The database cannot be used: database is locked")
+            raise DatabaseUnavailableError("The database cannot be used: database is locked")
         try:
             # IMMEDIATE stands in for FOR UPDATE, which SQLite lacks.
             with self.read() as session, _transaction(session, "BEGIN IMMEDIATE"):
@@ -72,9 +72,9 @@ class Database:
             self._sqlite_writer.release()
 
 
-def _unavailable(error: BaseException | None) -> UnavailableError:
+def _unavailable(error: BaseException | None) -> DatabaseUnavailableError:
     cause = str(error).strip().partition("\n")[0]
-    return UnavailableError(f"The database cannot be used: {cause}")
+    return DatabaseUnavailableError(f"The database cannot be used: {cause}")
 
 
 @contextmanager

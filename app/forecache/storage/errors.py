@@ -3,11 +3,11 @@
 from forecache.errors import ForecacheError
 
 
-class UnavailableError(ForecacheError):
+class DatabaseUnavailableError(ForecacheError):
     """The database is down, locked or full. Trying again later may work."""
 
 
-class BusyError(UnavailableError):
+class BusyError(DatabaseUnavailableError):
     """Another change to the same tenant is under way."""
 
 

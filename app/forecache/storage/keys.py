@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from sqlalchemy import bindparam, delete, insert, select
 
+from forecache.storage.compiled import CompiledStatement
 from forecache.storage.database import Session
-from forecache.storage.direct import Direct
 from forecache.storage.paging import page
 from forecache.storage.schema import access_keys
 
@@ -18,7 +18,7 @@ class KeyRow(NamedTuple):
 
 
 _ROWS = select(*(access_keys.c[name] for name in KeyRow._fields))
-_FIND = Direct(_ROWS.where(access_keys.c.digest == bindparam("digest")))
+_FIND = CompiledStatement(_ROWS.where(access_keys.c.digest == bindparam("digest")))
 
 
 def add(session: Session, row: KeyRow, digest: str) -> None:

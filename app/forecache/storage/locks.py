@@ -15,7 +15,7 @@ from pathlib import Path
 from sqlalchemy import text
 
 from forecache.storage.database import Database
-from forecache.storage.errors import BusyError, UnavailableError
+from forecache.storage.errors import BusyError, DatabaseUnavailableError
 
 _TRY_LOCK = text("SELECT pg_try_advisory_xact_lock(:number)")
 
@@ -32,7 +32,7 @@ class TenantLocks:
                 # It stays open: closing any descriptor of a file drops all the process's locks.
                 self._file = path.open("ab")
             except OSError as error:
-                raise UnavailableError(f"Cannot open {path}: {error.strerror}") from error
+                raise DatabaseUnavailableError(f"Cannot open {path}: {error.strerror}") from error
 
     def close(self) -> None:
         if self._file:

@@ -11,7 +11,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import text
 
 from forecache.storage.database import Database, Session
-from forecache.storage.errors import SchemaError, UnavailableError
+from forecache.storage.errors import DatabaseUnavailableError, SchemaError
 
 # A wheel carries the repository's `alembic/` folder inside the package.
 _PACKAGE = Path(__file__).parents[1]
@@ -55,8 +55,8 @@ def migrate(database: Database) -> str:
             _use_write_ahead_log(database)
         if not current:
             _upgrade(database)
-    except UnavailableError as error:
-        raise UnavailableError(f"{error} (FORECACHE_DATABASE_URL is {database})") from error
+    except DatabaseUnavailableError as error:
+        raise DatabaseUnavailableError(f"{error} (FORECACHE_DATABASE_URL is {database})") from error
     return _revisions()[0]
 
 
@@ -68,7 +68,7 @@ def _use_write_ahead_log(database: Database) -> None:
             with database.read() as session:
                 session.exec_driver_sql("PRAGMA journal_mode = WAL").close()
             return
-        except UnavailableError as error:
+        except DatabaseUnavailableError as error:
             if "locked" not in str(error) or time.monotonic() > deadline:
                 raise
             time.sleep(0.05)

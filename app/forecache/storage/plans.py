@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from sqlalchemy import bindparam, delete, insert, select
 
+from forecache.storage.compiled import CompiledStatement
 from forecache.storage.database import Session
-from forecache.storage.direct import Direct
 from forecache.storage.schema import plans, tenants
 
 
@@ -25,9 +25,9 @@ class PlanRow(NamedTuple):
 _OWN = select(*(plans.c[name] for name in PlanRow._fields)).where(
     plans.c.tenant == bindparam("tenant")
 )
-_NUMBERED = Direct(_OWN.where(plans.c.plan == bindparam("plan")))
+_NUMBERED = CompiledStatement(_OWN.where(plans.c.plan == bindparam("plan")))
 _NEWEST = select(tenants.c.plan).where(tenants.c.tenant == bindparam("tenant"))
-_CURRENT = Direct(_OWN.where(plans.c.plan == _NEWEST.scalar_subquery()))
+_CURRENT = CompiledStatement(_OWN.where(plans.c.plan == _NEWEST.scalar_subquery()))
 
 
 def get(session: Session, tenant: str, plan: int | None) -> PlanRow | None:

@@ -7,15 +7,15 @@ import numpy as np
 from sqlalchemy import ColumnElement, bindparam, func, select, update
 
 from forecache.storage import codec
+from forecache.storage.compiled import CompiledStatement
 from forecache.storage.database import Session
-from forecache.storage.direct import Direct
 from forecache.storage.schema import reports
 
 WHOLE_SLOT = ""
 _BATCH_BYTES = 4 << 20
 _BATCH_REPORTS = 500
 
-_ADD = Direct("""
+_ADD = CompiledStatement("""
     INSERT INTO reports (tenant, slot, source, waiting, counts)
     VALUES (:tenant, :slot, :source, :waiting, :counts) ON CONFLICT DO NOTHING RETURNING slot
 """)

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 from sqlalchemy import delete, func, select, update
 
+from forecache.storage.compiled import CompiledStatement
 from forecache.storage.database import Session
-from forecache.storage.direct import Direct
 from forecache.storage.paging import page
 from forecache.storage.schema import reports, scores, slots, sources, tenants
 
 _OPEN = slots.c.due_at.is_not(None)
-_ADD_REPORT = Direct("""
+_ADD_REPORT = CompiledStatement("""
     INSERT INTO slots (tenant, slot, requests, sources, opened_at, due_at)
     VALUES (:tenant, :slot, :requests, 1, :now, :due_at)
     ON CONFLICT (tenant, slot) DO UPDATE

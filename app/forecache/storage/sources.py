@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 from sqlalchemy import bindparam, delete, func, insert, select
 
+from forecache.storage.compiled import CompiledStatement
 from forecache.storage.database import Session
-from forecache.storage.direct import Direct
 from forecache.storage.paging import page
 from forecache.storage.schema import sources
 
-_TOUCH = Direct("""
+_TOUCH = CompiledStatement("""
     UPDATE sources
     SET last_reported_at = :now,
         last_slot = CASE WHEN last_slot < :slot THEN :slot ELSE last_slot END
@@ -19,10 +19,12 @@ _TOUCH = Direct("""
 _SILENT = (sources.c.last_slot < bindparam("slot")) | (
     sources.c.last_reported_at < bindparam("time")
 )
-_COUNT_SILENT = Direct(select(func.count()).where(sources.c.tenant == bindparam("tenant"), _SILENT))
+_COUNT_SILENT = CompiledStatement(
+    select(func.count()).where(sources.c.tenant == bindparam("tenant"), _SILENT)
+)
 
 
-class Expected(NamedTuple):
+class SilenceThreshold(NamedTuple):
     """A source is silent if its last report is for an earlier slot, or came at an earlier time."""
 
     slot: int
@@ -54,7 +56,7 @@ def remove(session: Session, tenant: str, source: str) -> bool:
 
 
 def by_name(
-    session: Session, tenant: str, expected: Expected, limit: int, offset: int
+    session: Session, tenant: str, expected: SilenceThreshold, limit: int, offset: int
 ) -> tuple[int, list[tuple[SourceRow, bool]]]:
     """Each source, and whether it is silent."""
     query = select(*(sources.c[name] for name in SourceRow._fields), _SILENT)
@@ -63,7 +65,7 @@ def by_name(
     return total, [(SourceRow._make(row[:-1]), row[-1]) for row in rows]
 
 
-def count_silent(session: Session, tenant: str, expected: Expected) -> int:
+def count_silent(session: Session, tenant: str, expected: SilenceThreshold) -> int:
     row = _COUNT_SILENT.first(session, tenant=tenant, **expected._asdict())
     assert row
     return int(row[0])

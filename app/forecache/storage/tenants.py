@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import bindparam, delete, func, select, text, update
 
+from forecache.storage.compiled import CompiledStatement
 from forecache.storage.database import Session
-from forecache.storage.direct import Direct
 from forecache.storage.schema import plans, slots, tenants
 
 
@@ -31,7 +31,7 @@ class TenantRow(NamedTuple):
     """JSON that names the tenant's blobs."""
 
 
-class Overview(NamedTuple):
+class TenantOverview(NamedTuple):
     row: TenantRow
     open_slots: int
     published_at: float | None
@@ -39,9 +39,9 @@ class Overview(NamedTuple):
 
 _COLUMNS = [tenants.c[name] for name in TenantRow._fields]
 _ONE = select(*_COLUMNS).where(tenants.c.tenant == bindparam("tenant"))
-_GET = Direct(_ONE)
+_GET = CompiledStatement(_ONE)
 # The weaker lock lets rows that refer to the tenant be inserted meanwhile.
-_LOCK = Direct(_ONE.with_for_update(key_share=True))
+_LOCK = CompiledStatement(_ONE.with_for_update(key_share=True))
 _CREATE = text("""
     INSERT INTO tenants
         (tenant, settings, version, revision, retained_from, last_plan, contents, memory)
@@ -85,7 +85,7 @@ def count(session: Session) -> int:
 
 def overviews(
     session: Session, only: str | None = None, limit: int | None = None, offset: int = 0
-) -> list[Overview]:
+) -> list[TenantOverview]:
     query = _OVERVIEW if only is None else _OVERVIEW.where(tenants.c.tenant == only)
     rows = session.execute(query.limit(limit).offset(offset))
-    return [Overview(TenantRow._make(row[:-2]), row[-2], row[-1]) for row in rows]
+    return [TenantOverview(TenantRow._make(row[:-2]), row[-2], row[-1]) for row in rows]

@@ -4,15 +4,15 @@ from pathlib import Path
 
 from fastapi import Request, Response
 
-from forecache.api.problems import ProblemError
-from forecache.api.replies import conditional_reply, tag
-from forecache.api.routing import make_router, needs
+from forecache.api.http.problems import ProblemError
+from forecache.api.http.replies import conditional_reply, tag
+from forecache.api.http.routing import make_router, needs
 from forecache.api.runtime import parts
 from forecache.validation import shown
 
 router = make_router("Dashboard")
 
-_FOLDER = Path(__file__).parents[1] / "dashboard"
+_FOLDER = Path(__file__).parents[2] / "dashboard"
 # Not from `mimetypes`, which follows the machine's settings: a module needs exactly its type.
 _MEDIA_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _ASSETS = {

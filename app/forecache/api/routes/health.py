@@ -7,7 +7,7 @@ from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel
 
 from forecache.api import metrics
-from forecache.api.routing import make_router, needs
+from forecache.api.http.routing import make_router, needs
 from forecache.api.runtime import parts
 from forecache.storage.migrations import check_schema
 

@@ -4,21 +4,20 @@ from typing import Annotated, Literal
 
 from fastapi import Query, Request, Response
 
-from forecache.api.replies import CONDITIONAL, Tagged, conditional_reply, json_reply, tagged
-from forecache.api.routing import make_router, needs
-from forecache.api.runtime import parts
-from forecache.api.schemas.common import (
-    DEFAULT_LIMIT,
-    Limit,
-    Offset,
-    PlanNumber,
-    Station,
-    Tenant,
+from forecache.api.http.replies import (
+    CONDITIONAL,
+    TaggedBody,
+    conditional_reply,
+    json_reply,
+    tagged,
 )
+from forecache.api.http.routing import make_router, needs
+from forecache.api.runtime import parts
+from forecache.api.schemas.common import DEFAULT_LIMIT, Limit, Offset, PlanNumber, Station, Tenant
 from forecache.api.schemas.plans import ManifestReply, PlacementReply, PopularityReply, Solution
 from forecache.api.schemas.reports import ScorePage
 from forecache.ids import MAX_CONTENT_BYTES
-from forecache.service import history, plans, ranking
+from forecache.service.queries import history, plans, ranking
 from forecache.validation import MAX_NUMBER, whole_if_possible
 
 router = make_router("Plans", "/v1/tenants/{tenant}")
@@ -51,7 +50,7 @@ async def get_manifest(
     service, lanes = parts(request)
     now, before = await lanes.read.run(tenant, plans.load_pair, service, tenant, plan, since)
 
-    def render() -> Tagged:
+    def render() -> TaggedBody:
         contents, size = now.manifest(tenant, station)
         reply: dict[str, object] = {
             "plan": now.row.plan,
@@ -84,11 +83,11 @@ async def get_placement(
     """The best caching probabilities q*, most popular first. Contents with q* = 0 are left out."""
     service, lanes = parts(request)
 
-    def render() -> Tagged:
+    def render() -> TaggedBody:
         row, published = plans.load(service, tenant, plan)
         # Each tenant keeps its last page, since many readers ask for the same one.
         page = (row, limit, offset)
-        reply: Tagged | None = service.cache.get(("page", tenant), page)
+        reply: TaggedBody | None = service.cache.get(("page", tenant), page)
         if reply is None:
             head = {
                 "plan": row.plan,
@@ -120,7 +119,7 @@ async def get_popularity(
     """Each content's forecast share of the coming slot, in falling order and then by id."""
     service, lanes = parts(request)
 
-    def render() -> Tagged:
+    def render() -> TaggedBody:
         row, ranked = ranking.load(service, tenant, plan)
         found = ranked.matching(search)
         ranks = (

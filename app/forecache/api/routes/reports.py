@@ -2,10 +2,10 @@
 
 from fastapi import Request, Response
 
-from forecache.api import bodies
-from forecache.api.intake import Intake
-from forecache.api.replies import json_reply
-from forecache.api.routing import make_router, needs
+from forecache.api.http import bodies
+from forecache.api.http.batching import ReportBatcher
+from forecache.api.http.replies import json_reply
+from forecache.api.http.routing import make_router, needs
 from forecache.api.runtime import parts
 from forecache.api.schemas.common import (
     DEFAULT_LIMIT,
@@ -24,7 +24,8 @@ from forecache.api.schemas.reports import (
     SlotPage,
     SourcePage,
 )
-from forecache.service import closing, history, retraining
+from forecache.service.ingest import closing, retraining
+from forecache.service.queries import history
 from forecache.validation import whole_if_possible
 
 router = make_router("Reports", "/v1/tenants/{tenant}")
@@ -46,7 +47,7 @@ async def send_report(request: Request, tenant: Tenant) -> Response:
     A report that closes its slot is answered only once the new plan can be read.
     """
     service, lanes = parts(request)
-    intake: Intake = request.scope["runtime"].intake
+    intake: ReportBatcher = request.scope["runtime"].intake
     slot, status, plan, awaits_plan = await intake.store(tenant, await bodies.receive(request))
     if awaits_plan:
         request.scope["ticket"].hold(0)

@@ -5,14 +5,14 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 from pydantic import Field
 
-from forecache.api import bodies
-from forecache.api.parsing import parse
-from forecache.api.replies import CONDITIONAL, conditional_reply, json_reply, tagged
-from forecache.api.routing import make_router, needs
+from forecache.api.http import bodies
+from forecache.api.http.parsing import parse
+from forecache.api.http.replies import CONDITIONAL, conditional_reply, json_reply, tagged
+from forecache.api.http.routing import make_router, needs
 from forecache.api.runtime import parts
 from forecache.api.schemas.common import PlanNumber, Tenant
 from forecache.api.schemas.plans import Solution, SolveRequest, WhatIfReply
-from forecache.service import what_if
+from forecache.service.queries import what_if
 from forecache.validation import MAX_NUMBER, whole_if_possible
 
 router = make_router("Solving", "/v1")

@@ -2,10 +2,10 @@
 
 from fastapi import Request, Response
 
-from forecache.api import bodies
-from forecache.api.parsing import parse
-from forecache.api.replies import json_reply
-from forecache.api.routing import make_router, needs
+from forecache.api.http import bodies
+from forecache.api.http.parsing import parse
+from forecache.api.http.replies import json_reply
+from forecache.api.http.routing import make_router, needs
 from forecache.api.runtime import parts
 from forecache.api.schemas.common import DEFAULT_LIMIT, Limit, Offset, Tenant
 from forecache.api.schemas.tenants import PredictorPage, TenantPage, TenantReply, TenantRequest

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from forecache.api.schemas.common import Page, by_content
 from forecache.api.schemas.plans import SIZE_SCHEMA, check_sizes
-from forecache.service.catalog import Change
+from forecache.service.catalog import CatalogChange
 from forecache.validation import StrictModel, shown, unknown_name
 
 _FIELDS = {
@@ -45,7 +45,7 @@ class CatalogRequest(StrictModel):
         }
     )
 
-    contents: Annotated[dict[str, Change], _CHECK_CHANGES, _CHANGES_SCHEMA] = Field(
+    contents: Annotated[dict[str, CatalogChange], _CHECK_CHANGES, _CHANGES_SCHEMA] = Field(
         description="A field that is left out stays as it is. Null restores its default."
     )
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from forecache.api.schemas.common import Page, by_content, check_numbers
-from forecache.planning import Placement
+from forecache.planning import ContentPlacement
 from forecache.radio import Objective
 from forecache.service.settings import NetworkSettings
 from forecache.validation import MAX_NUMBER, Size, StrictModel
@@ -58,7 +58,7 @@ class Solution(Page):
     items: list[PlacementItem]
 
     @staticmethod
-    def of(placement: Placement, part: slice = slice(None)) -> dict[str, Any]:
+    def of(placement: ContentPlacement, part: slice = slice(None)) -> dict[str, Any]:
         shares, probabilities = placement.popularity[part], placement.probability[part]
         columns = zip(
             placement.contents[part], shares.tolist(), probabilities.tolist(), strict=True

@@ -17,7 +17,7 @@ from pydantic import (
 
 from forecache.api.schemas.common import NewPlan, Page, by_content, check_numbers
 from forecache.ids import NAME_PATTERN, NAME_RULE, is_name
-from forecache.service.reports import Report, Status
+from forecache.service.ingest.reports import Report, Status
 from forecache.validation import MAX_NUMBER, Integer, StrictModel, shown
 
 _RFC_3339 = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):(\d\d)(?:\.\d+)?(Z|[+-]\d\d:\d\d)", re.A)

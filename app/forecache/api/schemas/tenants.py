@@ -9,7 +9,7 @@ from forecache.api.schemas.common import Page, moment
 from forecache.service.keys import TenantRole
 from forecache.service.settings import TenantSettings, stored_settings
 from forecache.storage.keys import KeyRow
-from forecache.storage.tenants import Overview
+from forecache.storage.tenants import TenantOverview
 from forecache.validation import StrictModel
 
 _ROUND_TRIP = "Ignored, so that what GET returns can be edited and sent back."
@@ -46,7 +46,7 @@ class TenantReply(TenantSettings):
     status: TenantStatus
 
     @staticmethod
-    def of(overview: Overview, now: float) -> dict[str, Any]:
+    def of(overview: TenantOverview, now: float) -> dict[str, Any]:
         row, open_slots, published_at = overview
         settings = stored_settings(row.settings)
         status = TenantStatus(

@@ -11,10 +11,10 @@ import numpy as np
 from forecache.arrays import Floats, Indices, NamedArrays
 from forecache.predictors.auto.blend import Blend
 from forecache.predictors.auto.cycles import visible_cycles
-from forecache.predictors.auto.features import Description, describe, feature_count
+from forecache.predictors.auto.features import ContentFeatures, describe, feature_count
 from forecache.predictors.auto.history import COUNTS, ESTIMATES, History, blocks
 from forecache.predictors.auto.regression import Regression
-from forecache.predictors.interface import Context, Forecast, Parameters
+from forecache.predictors.interface import Parameters, PopularityForecast, PredictorContext
 
 HEAD_SIZE = 4096
 
@@ -24,7 +24,7 @@ class AutoParameters(Parameters):
 
 
 class Auto:
-    def __init__(self, parameters: AutoParameters, context: Context) -> None:
+    def __init__(self, parameters: AutoParameters, context: PredictorContext) -> None:
         self._history = History()
         self._catalog_blend = Blend(ESTIMATES.stop)
         self._head: Indices = np.zeros(0, np.intp)
@@ -44,7 +44,7 @@ class Auto:
         self._last_slot[0] = slot
         self._choose_head()
 
-    def forecast(self) -> Forecast:
+    def forecast(self) -> PopularityForecast:
         popularity = np.empty(len(self._history))
         for block, estimates in self._catalog_estimates():
             popularity[block] = self._catalog_blend.forecast(estimates)
@@ -55,7 +55,7 @@ class Auto:
         seen = self._history.seen()
         if seen.any():
             popularity *= seen
-        return Forecast(popularity / popularity.sum())
+        return PopularityForecast(popularity / popularity.sum())
 
     def keep(self, contents: Indices) -> None:
         sources = self._places_in_head()[contents]
@@ -132,12 +132,12 @@ class Auto:
         for block in blocks(len(self._history)):
             yield block, estimates[:, block] * scale
 
-    def _describe_head(self) -> Description:
+    def _describe_head(self) -> ContentFeatures:
         slot = int(self._last_slot[0])
         return describe(
             self._history.rows.take(self._head, axis=1).astype(float),
             [cycle.features_after(slot) for cycle in self._cycles.values()],
         )
 
-    def _head_forecasts(self, head: Description) -> Floats:
+    def _head_forecasts(self, head: ContentFeatures) -> Floats:
         return np.vstack([head.estimates, self._regression.forecast(head)])

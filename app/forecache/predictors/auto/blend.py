@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from forecache.arrays import Floats
-from forecache.predictors.simplex import simplex_least_squares
+from forecache.predictors.paper.simplex import simplex_least_squares
 
 _RETENTION = 0.98
 # Forecasts that have never differed share their weight equally, not as rounding has it.

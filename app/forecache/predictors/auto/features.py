@@ -16,7 +16,7 @@ _CONDITIONS = 4
 
 
 @dataclass(frozen=True)
-class Description:
+class ContentFeatures:
     estimates: Floats
     """Shape (estimates, contents): the history's own forecasts, each summing to 1."""
     log_baseline: Floats
@@ -29,7 +29,7 @@ def feature_count(cycles: int) -> int:
     return _CONDITIONS * (_PLAIN_FEATURES + Cycle.FEATURES * cycles)
 
 
-def describe(rows: Floats, cycle_features: Sequence[Floats]) -> Description:
+def describe(rows: Floats, cycle_features: Sequence[Floats]) -> ContentFeatures:
     """Describe contents from their rows of the history. No feature depends on the unit of counts.
 
     The constants inside logarithms bound what a zero can say. The others bring each feature's
@@ -64,4 +64,4 @@ def describe(rows: Floats, cycle_features: Sequence[Floats]) -> Description:
         ]
     )
     features = (conditions[:, None] * plain).reshape(-1, len(baseline))
-    return Description(estimates, log_baseline, features)
+    return ContentFeatures(estimates, log_baseline, features)

@@ -4,7 +4,7 @@ import numpy as np
 
 from forecache.arrays import Floats
 from forecache.predictors.auto.blend import weighted_sum
-from forecache.predictors.auto.features import Description
+from forecache.predictors.auto.features import ContentFeatures
 
 _RETENTION = 0.985
 _RIDGE_PER_NOISE = 10.0
@@ -26,10 +26,10 @@ class Regression:
         self.noise: Floats = np.zeros(2)
         """Discounted sums: of each slot's error per requested content, and of slots."""
 
-    def forecast(self, contents: Description) -> Floats:
+    def forecast(self, contents: ContentFeatures) -> Floats:
         return np.exp(_log_shares(self.coefficients, contents))
 
-    def learn(self, contents: Description, observed: Floats, importance: float) -> None:
+    def learn(self, contents: ContentFeatures, observed: Floats, importance: float) -> None:
         """Take in one slot's shares of the described contents, which sum to 1."""
         log_expected = _log_shares(self.coefficients, contents)
         expected = np.exp(log_expected)
@@ -63,7 +63,7 @@ class Regression:
         return float(_RIDGE_PER_NOISE * self.noise[0] / self.noise[1] + _LEAST_RIDGE)
 
 
-def _log_shares(coefficients: Floats, contents: Description) -> Floats:
+def _log_shares(coefficients: Floats, contents: ContentFeatures) -> Floats:
     logits = contents.log_baseline + weighted_sum(coefficients, contents.features)
     logits -= logits.max()
     return np.asarray(logits - np.log(np.exp(logits).sum()))

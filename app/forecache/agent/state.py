@@ -1,0 +1,121 @@
+"""The agent's state folder: one SQLite database, so that related changes land together."""
+
+import fcntl
+import os
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from forecache.errors import ForecacheError, InputError
+
+_FORMAT = 1
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE owner (tenant TEXT, station TEXT);
+CREATE TABLE progress (name TEXT PRIMARY KEY, json BLOB);
+CREATE TABLE open_counts (slot INTEGER, content TEXT, count INTEGER, PRIMARY KEY (slot, content))
+    WITHOUT ROWID;
+CREATE TABLE ranges (slot INTEGER, client TEXT, content TEXT, PRIMARY KEY (slot, client, content))
+    WITHOUT ROWID;
+CREATE TABLE reports (slot INTEGER PRIMARY KEY, counts BLOB);
+CREATE TABLE objects (target BLOB PRIMARY KEY, rank INTEGER) WITHOUT ROWID;
+PRAGMA user_version = {_FORMAT};
+COMMIT;
+"""
+
+
+def default_folder(tenant: str, station: str) -> Path:
+    base = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
+    if not Path(base).is_absolute():
+        raise InputError("there is no home folder to keep the agent's state in: give --state-dir")
+    return Path(base, "forecache", "agent", tenant, station)
+
+
+class AgentState:
+    """Holds the folder's lock until closed. With `scratch`, works on a copy in memory instead."""
+
+    def __init__(self, folder: Path, tenant: str, station: str, *, scratch: bool = False) -> None:
+        self.folder = folder
+        self._turn = threading.Lock()
+        self._lock_file: int | None = None
+        with self._naming_failures():
+            self._database = self._copy() if scratch else self._open()
+        try:
+            self._claim(tenant, station)
+        except ForecacheError:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        with self._turn:
+            self._database.close()
+            if self._lock_file is not None:
+                os.close(self._lock_file)
+                self._lock_file = None
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        """All of the block is on disk when it ends, or none of it. Threads take turns."""
+        with self._turn, self._naming_failures(), self._database:
+            yield self._database
+
+    def write_file(self, name: str, content: bytes) -> Path:
+        path = self.folder / name
+        with self._naming_failures(), path.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        return path
+
+    def _open(self) -> sqlite3.Connection:
+        self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._lock_file = os.open(self.folder / "lock", os.O_CREAT | os.O_RDWR, 0o600)
+        try:
+            fcntl.flock(self._lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(self._lock_file)
+            raise InputError(
+                f"another agent is running on the state folder {self.folder}: "
+                "stop it, or give each cache its own --station"
+            ) from None
+        database = sqlite3.connect(self.folder / "state.db", check_same_thread=False)
+        # With FULL, a power cut can undo the last commit, and so unseal a report already sent.
+        database.execute("PRAGMA synchronous = EXTRA")
+        return database
+
+    def _copy(self) -> sqlite3.Connection:
+        copy = sqlite3.connect(":memory:")
+        path = (self.folder / "state.db").absolute()
+        if path.exists():
+            with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as saved:
+                saved.backup(copy)
+        return copy
+
+    def _claim(self, tenant: str, station: str) -> None:
+        with self.transaction() as database:
+            (found,) = database.execute("PRAGMA user_version").fetchone()
+            if found > _FORMAT:
+                raise InputError(f"the state in {self.folder} is from a newer release: upgrade")
+            if not found:
+                database.executescript(_SCHEMA)
+            owner = database.execute("SELECT tenant, station FROM owner").fetchone()
+            # Until the service has been reached, a mistyped name can still be put right.
+            if not database.execute("SELECT 1 FROM progress WHERE name = 'slots'").fetchone():
+                database.execute("DELETE FROM owner")
+                database.execute("INSERT INTO owner VALUES (?, ?)", (tenant, station))
+            elif owner != (tenant, station):
+                raise InputError(
+                    f"the state folder {self.folder} belongs to tenant {owner[0]}, "
+                    f"station {owner[1]}: give another --state-dir"
+                )
+
+    @contextmanager
+    def _naming_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, sqlite3.Error) as error:
+            raise ForecacheError(
+                f"cannot use the state folder {self.folder} (--state-dir): {error}"
+            ) from error

@@ -1,0 +1,1 @@
+"""What every route relies on: access, limits, bodies, errors and threads."""

@@ -1,0 +1,92 @@
+"""Who may ask what."""
+
+import hmac
+import ipaddress
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, get_args
+
+from forecache.api.http.pools import WorkerPools
+from forecache.api.http.problems import ProblemError
+from forecache.service import Service, keys
+from forecache.validation import shown
+
+Role = Literal["anyone", "read", "report", "manage", "admin"]
+"""Each includes those before it."""
+
+_STRENGTH = {role: strength for strength, role in enumerate(get_args(Role))}
+_PROXY_HEADERS = frozenset(
+    {"forwarded", "via", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip"}
+)
+
+
+class Caller(NamedTuple):
+    role: str
+    tenant: str | None = None
+    """The only tenant that it may touch, or None for any."""
+
+
+ADMIN = Caller("admin")
+STRANGER = Caller("anyone")
+
+
+def is_loopback(host: str) -> bool:
+    if host in {"127.0.0.1", "localhost"}:
+        return True
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def check_local(headers: Mapping[str, str]) -> None:
+    """Without a key, neither a proxy nor a DNS name rebound to this machine may let others in."""
+    remedy = "Without FORECACHE_ADMIN_KEY the service serves only its own machine: set one"
+    authority = headers.get("host", "localhost").lower()
+    host = authority[1:].partition("]")[0] if authority[:1] == "[" else authority.partition(":")[0]
+    if not is_loopback(host):
+        raise ProblemError(403, "not_local", f"Host is {shown(authority)}. {remedy}")
+    if proxied := _PROXY_HEADERS.intersection(headers):
+        raise ProblemError(403, "not_local", f"{min(proxied)} shows a proxy. {remedy}")
+
+
+def check_same_site(headers: Mapping[str, str]) -> None:
+    """Bodies are read whatever their type, so any web page could otherwise post one."""
+    site, origin = headers.get("sec-fetch-site"), headers.get("origin")
+    if site is not None:
+        # Believed over Origin, which a proxy that rewrites Host would make look foreign.
+        foreign = site not in {"same-origin", "none"}
+    else:
+        foreign = bool(origin) and str(origin).partition("://")[2] != headers.get("host")
+    if foreign:
+        marker = (
+            f"Origin is {shown(origin)}" if site is None else f"Sec-Fetch-Site is {shown(site)}"
+        )
+        raise ProblemError(
+            403, "cross_site", f"{marker}: another site's page may not change anything here"
+        )
+
+
+async def authenticate(service: Service, lanes: WorkerPools, headers: Mapping[str, str]) -> Caller:
+    admin_key = service.config.admin_key
+    if admin_key is None:
+        return ADMIN
+    scheme, _, key = headers.get("authorization", "").partition(" ")
+    key = key.strip()
+    detail = "This service needs a key. Send the header Authorization: Bearer KEY"
+    if scheme.lower() == "bearer" and key:
+        if hmac.compare_digest(key.encode(), admin_key.get_secret_value().encode()):
+            return ADMIN
+        if found := await lanes.read.run(key, keys.identify, service, key):
+            return Caller(found.role, found.tenant)
+        detail = "The key is wrong, or has been revoked"
+    raise ProblemError(401, "unauthorized", detail, {"WWW-Authenticate": "Bearer"})
+
+
+def authorize(caller: Caller, needed: Role, tenant: str | None) -> None:
+    """Looks nothing up, so that a refusal does not tell whether a tenant exists."""
+    if tenant is not None and caller.tenant not in {None, tenant}:
+        raise ProblemError(403, "forbidden", f"This key is for tenant {caller.tenant!r} only")
+    if _STRENGTH[caller.role] < _STRENGTH[needed]:
+        raise ProblemError(
+            403, "forbidden", f"This needs the role {needed!r}, and the key has {caller.role!r}"
+        )

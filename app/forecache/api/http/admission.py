@@ -1,0 +1,80 @@
+"""Limits on the work in flight in one process. Used on the event loop only."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from forecache.api.http.problems import ProblemError
+from forecache.config import Config
+
+BODY_BUDGET_BYTES = 128 << 20
+TENANT_BUDGET_BYTES = BODY_BUDGET_BYTES // 2
+# Smaller bodies are outside the budget, so that large ones cannot keep them out.
+SMALL_BODY_BYTES = 256 << 10
+
+
+class RequestLimiter:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._requests = 0
+        self._by_tenant: Counter[str | None] = Counter()
+        self._bytes_by_tenant: Counter[str | None] = Counter()
+
+    @contextmanager
+    def admit(self, tenant: str | None) -> Iterator["AdmittedRequest"]:
+        if self._by_tenant[tenant] >= self._config.max_tenant_requests:
+            raise ProblemError(
+                429,
+                "too_many_requests",
+                f"The tenant has {self._by_tenant[tenant]} requests in flight, the most that "
+                "FORECACHE_MAX_TENANT_REQUESTS allows. Try again",
+            )
+        if self._requests >= self._config.max_requests:
+            raise ProblemError(
+                503,
+                "overloaded",
+                f"{self._requests} requests are in flight, the most that FORECACHE_MAX_REQUESTS "
+                "allows. Try again",
+            )
+        self._requests += 1
+        self._by_tenant[tenant] += 1
+        ticket = AdmittedRequest(self, tenant)
+        try:
+            yield ticket
+        finally:
+            ticket.hold(0)
+            self._requests -= 1
+            self._by_tenant[tenant] -= 1
+            if not self._by_tenant[tenant]:
+                del self._by_tenant[tenant]
+
+    def reserve(self, tenant: str | None, more_bytes: int) -> None:
+        if self._bytes_by_tenant[tenant] + more_bytes > TENANT_BUDGET_BYTES:
+            raise ProblemError(
+                429,
+                "too_many_requests",
+                f"The tenant's large bodies in flight pass {TENANT_BUDGET_BYTES >> 20} MiB. "
+                "Send them one after the other",
+            )
+        if self._bytes_by_tenant.total() + more_bytes > BODY_BUDGET_BYTES:
+            raise ProblemError(
+                503,
+                "overloaded",
+                f"Large bodies of {BODY_BUDGET_BYTES >> 20} MiB in all are in flight. Try again",
+            )
+        self._bytes_by_tenant += Counter({tenant: more_bytes})  # This drops those at zero.
+
+
+class AdmittedRequest:
+    """One admitted request."""
+
+    def __init__(self, admission: RequestLimiter, tenant: str | None) -> None:
+        self._admission, self._tenant = admission, tenant
+        self._held = 0
+
+    def hold(self, body_bytes: int) -> None:
+        """Say how much of its body the request has in memory."""
+        counted = body_bytes if body_bytes > SMALL_BODY_BYTES else 0
+        if counted != self._held:
+            self._admission.reserve(self._tenant, counted - self._held)
+            self._held = counted

@@ -1,0 +1,78 @@
+"""Reports on their way to the database.
+
+A tenant's transactions take turns on its row. So the reports that arrive during one transaction
+all go into the next, and share its wait for the disk.
+"""
+
+import asyncio
+from dataclasses import dataclass, field
+
+from forecache.api.http.admission import SMALL_BODY_BYTES
+from forecache.api.http.parsing import parse
+from forecache.api.http.pools import WorkerPools
+from forecache.api.http.problems import ProblemError
+from forecache.api.schemas.reports import ReportRequest
+from forecache.service import Service
+from forecache.service.ingest import reports
+from forecache.service.ingest.reports import Report, ReportOutcome
+
+MAX_BATCH = 32
+
+
+@dataclass
+class _Queue:
+    waiting: list[tuple[bytearray, asyncio.Future[ReportOutcome]]] = field(default_factory=list)
+    task: asyncio.Task[None] | None = None
+
+
+class ReportBatcher:
+    def __init__(self, service: Service, lanes: WorkerPools) -> None:
+        self._service, self._lanes = service, lanes
+        self._queues: dict[str, _Queue] = {}
+
+    async def store(self, tenant: str, body: bytearray) -> ReportOutcome:
+        if len(body) > SMALL_BODY_BYTES:
+            return await self._lanes.compute.run(
+                tenant, lambda: reports.store(self._service, tenant, _report(body))
+            )
+        queue = self._queues.get(tenant)
+        if queue is None:
+            queue = self._queues[tenant] = _Queue()
+            queue.task = asyncio.create_task(self._drain(tenant, queue))
+        receipt: asyncio.Future[ReportOutcome] = asyncio.get_running_loop().create_future()
+        queue.waiting.append((body, receipt))
+        return await receipt
+
+    async def _drain(self, tenant: str, queue: _Queue) -> None:
+        while batch := queue.waiting[:MAX_BATCH]:
+            del queue.waiting[:MAX_BATCH]
+            bodies = [body for body, _ in batch]
+            try:
+                outcomes = await self._lanes.write.run(tenant, self._store_all, tenant, bodies)
+            except Exception as error:
+                # Those behind would each wait as long, only to fail in the same way.
+                batch, queue.waiting = batch + queue.waiting, []
+                outcomes = [error] * len(batch)
+            for (_, receipt), outcome in zip(batch, outcomes, strict=True):
+                if receipt.cancelled():
+                    continue
+                if isinstance(outcome, ReportOutcome):
+                    receipt.set_result(outcome)
+                else:
+                    receipt.set_exception(outcome)
+        del self._queues[tenant]
+
+    def _store_all(self, tenant: str, bodies: list[bytearray]) -> list[ReportOutcome | Exception]:
+        parsed: list[Report | Exception] = []
+        for body in bodies:
+            try:
+                parsed.append(_report(body))
+            except ProblemError as problem:
+                parsed.append(problem)
+        sound = [each for each in parsed if isinstance(each, Report)]
+        stored = iter(reports.store_all(self._service, tenant, sound) if sound else ())
+        return [next(stored) if isinstance(each, Report) else each for each in parsed]
+
+
+def _report(body: bytearray) -> Report:
+    return parse(body, ReportRequest).report()

@@ -1,0 +1,104 @@
+"""Threads for blocking work, in separate lanes so that slow work cannot starve quick work.
+
+In each lane one tenant gets only some of the threads. Its other requests wait on the event loop,
+where waiting costs nothing.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, TypeVarTuple
+from weakref import WeakValueDictionary
+
+from forecache.api.http.problems import ProblemError
+from forecache.service.state.update import LOCK_WAIT_SECONDS
+from forecache.storage import Database
+from forecache.storage.migrations import check_schema
+
+T = TypeVar("T")
+Args = TypeVarTuple("Args")
+Watch = Callable[[asyncio.Future[Any]], Awaitable[None]]
+
+
+class WorkerPool:
+    def __init__(self, threads: int, per_tenant: int) -> None:
+        self._pool = ThreadPoolExecutor(threads, "lane")
+        self._per_tenant = per_tenant
+        self._gates: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def _gate(self, tenant: str) -> asyncio.Semaphore:
+        return self._gates.setdefault(tenant, asyncio.Semaphore(self._per_tenant))
+
+    def _start(self, work: Callable[[*Args], T], *args: *Args) -> asyncio.Future[T]:
+        return asyncio.get_running_loop().run_in_executor(self._pool, work, *args)
+
+
+class QuickPool(WorkerPool):
+    """For work that takes longer than `seconds` only if the database is frozen."""
+
+    def __init__(self, threads: int, per_tenant: int, seconds: float) -> None:
+        super().__init__(threads, per_tenant)
+        self._seconds = seconds
+
+    async def run(self, tenant: str, work: Callable[[*Args], T], *args: *Args) -> T:
+        try:
+            async with asyncio.timeout(self._seconds), self._gate(tenant):
+                return await self._start(work, *args)
+        except TimeoutError:
+            detail = f"The database did not answer within {self._seconds:g} s. Try again"
+            raise ProblemError(503, "database_unavailable", detail) from None
+
+
+class SlowPool(WorkerPool):
+    """For work of any length. Only the wait for a turn is limited; then `watch` takes over."""
+
+    def __init__(self, threads: int, watch: Watch) -> None:
+        super().__init__(threads, per_tenant=1)
+        self._free_threads, self._watch = asyncio.Semaphore(threads), watch
+
+    async def run(self, tenant: str, work: Callable[[*Args], T], *args: *Args) -> T:
+        try:
+            async with (
+                asyncio.timeout(LOCK_WAIT_SECONDS) as wait,
+                self._gate(tenant),
+                self._free_threads,
+            ):
+                wait.reschedule(None)
+                result = self._start(work, *args)
+                await self._watch(result)
+                return await result
+        except TimeoutError:
+            detail = (
+                f"The work ahead of this did not finish within {LOCK_WAIT_SECONDS} s. Try again"
+            )
+            raise ProblemError(503, "tenant_busy", detail) from None
+
+
+class WorkerPools:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        # The database gives up first, with a better message, unless it is frozen.
+        patience = 3 * database.wait_seconds
+        self.read = QuickPool(6, 3, patience)
+        self.write = QuickPool(4, 2, patience)
+        self.change = SlowPool(6, self._watch)
+        """Closing a slot, and other changes that take one step."""
+        self.retrain = SlowPool(3, self._watch)
+        """Changes that go through every retained slot."""
+        self.compute = SlowPool(3, self._watch)
+        """Work that grows with a catalog or a body."""
+
+    async def _watch(self, result: asyncio.Future[Any]) -> None:
+        """Wait for work of any length, but only for as long as the database answers."""
+        try:
+            while not (await asyncio.wait([result], timeout=self._database.wait_seconds))[0]:
+                await self.read.run("/readyz", check_schema, self._database)
+        finally:
+            result.cancel()
+
+    def close(self) -> None:
+        for lane in (self.read, self.write, self.change, self.retrain, self.compute):
+            lane.close()

@@ -1,0 +1,40 @@
+"""JSON replies, and conditional ones for what is read from a plan."""
+
+import hashlib
+from typing import Any, NamedTuple
+
+import msgspec
+from starlette.requests import Request
+from starlette.responses import Response
+
+CONDITIONAL: dict[int | str, dict[str, Any]] = {
+    304: {"description": "The body is the one that If-None-Match names."}
+}
+"""The `responses` of a route that uses `conditional_reply`."""
+
+
+class TaggedBody(NamedTuple):
+    body: bytes
+    etag: str
+
+
+def json_reply(content: object, status: int = 200) -> Response:
+    return Response(msgspec.json.encode(content), status, media_type="application/json")
+
+
+def tag(body: bytes) -> TaggedBody:
+    """The tag is a hash of the body, so it cannot stand for two, even after a restore."""
+    return TaggedBody(body, f'"{hashlib.sha256(body).hexdigest()[:32]}"')
+
+
+def tagged(content: object) -> TaggedBody:
+    return tag(msgspec.json.encode(content))
+
+
+def conditional_reply(request: Request, reply: TaggedBody) -> Response:
+    headers = {"ETag": reply.etag, "Cache-Control": "no-cache"}
+    held = ",".join(request.headers.getlist("if-none-match"))
+    # Compared weakly, as RFC 9110 asks: a proxy that compresses turns the tag into W/"...".
+    if held and {reply.etag, "*"} & {each.strip().removeprefix("W/") for each in held.split(",")}:
+        return Response(status_code=304, headers=headers)
+    return Response(reply.body, headers=headers, media_type="application/json")

@@ -1,0 +1,1 @@
+"""Simulated caches, a file each."""

@@ -1,0 +1,1 @@
+"""A backtest as a table, as JSON and as an HTML page."""

@@ -1,0 +1,76 @@
+"""A backtest in words, in table cells and as JSON. The terminal and the report share them."""
+
+import textwrap
+
+from forecache.backtest.replay import WARM_UP_SLOTS, Backtest
+from forecache.backtest.results import PredictorResult
+
+COLUMNS = {
+    "success": "the chance that a request is served from a cache, averaged over slots",
+    "hit_ratio": "of one cache that holds the top of each plan, over all requests",
+    "backhaul": "that cache's downloads for each request: misses and prefetches",
+    "churn": "the share of a cache that one plan replaces",
+    "regret": "how far success falls short of perfect foresight",
+    "squared_error": "between the forecast and the slot's real shares",
+}
+HEADER = ["", *(column.replace("_", " ") for column in COLUMNS)]
+_NO_LRU = "There is no LRU row: counts do not say in what order the requests came."
+
+
+def cells(result: PredictorResult) -> list[str]:
+    values = {column: getattr(result, column) for column in COLUMNS}
+    return [result.name] + [
+        "-" if value is None else f"{value:.2e}" if column == "squared_error" else f"{value:.4f}"
+        for column, value in values.items()
+    ]
+
+
+def setting(backtest: Backtest) -> str:
+    policy = backtest.policy
+    limit = "" if policy.max_churn is None else f", churn at most {policy.max_churn:g}"
+    return (
+        f"Cache size {policy.cache_size:,.12g}{limit}. "
+        f"Slots scored: {len(backtest.scored_slots):,}, after {WARM_UP_SLOTS} that only teach."
+    )
+
+
+def verdict(backtest: Backtest) -> str:
+    standings = backtest.standings
+    best, lru = standings.results[0], standings.lru
+    share = (best.success or 0) / (standings.perfect.success or 1)
+    text = f"{best.name} reaches {share:.1%} of the success of perfect foresight."
+    if lru is None:
+        return f"{text} {_NO_LRU}"
+    return (
+        f"{text} Its hit ratio is {best.hit_ratio:.1%} against LRU's {lru.hit_ratio:.1%}, "
+        f"and its backhaul {best.backhaul:.3f} against {lru.backhaul:.3f}."
+    )
+
+
+def as_text(backtest: Backtest) -> str:
+    """Plain columns that no terminal width cuts short, and that can be pasted anywhere."""
+    rows = [HEADER, *map(cells, backtest.standings.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    ]
+    return "\n".join([setting(backtest), "", *table, "", textwrap.fill(verdict(backtest), 80)])
+
+
+def as_json(backtest: Backtest) -> dict[str, object]:
+    def figures(result: PredictorResult) -> dict[str, float | None]:
+        return {column: getattr(result, column) for column in COLUMNS}
+
+    demand, standings = backtest.demand, backtest.standings
+    return {
+        "requests": demand.requests,
+        "slots": len(demand.slots),
+        "contents": demand.contents,
+        "skipped_lines": demand.skipped_lines,
+        "scored_slots": len(backtest.scored_slots),
+        "results": [{"predictor": result.name, **figures(result)} for result in standings.results],
+        "baselines": {
+            "perfect_foresight": figures(standings.perfect),
+            "lru": standings.lru and figures(standings.lru),
+        },
+    }

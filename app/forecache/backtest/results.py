@@ -1,0 +1,78 @@
+"""What a series of placements achieved and cost."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from statistics import fmean
+
+import numpy as np
+
+from forecache.planning import ContentPlacement, PlacementRules
+
+
+@dataclass(frozen=True)
+class PredictorResult:
+    """Over the scored slots. None where a figure has no meaning, as for an LRU cache's forecast."""
+
+    name: str
+    hit_ratio: float
+    """The share of all requests that one cache serves, if it holds the plan's first L contents."""
+    backhaul: float
+    """That cache's downloads for each request: misses, and contents fetched ahead."""
+    success: float | None = None
+    regret: float | None = None
+    squared_error: float | None = None
+    churn: float | None = None
+    successes: list[float] = field(default_factory=list, repr=False)
+    """One for each scored slot."""
+
+
+class PlacementScorer:
+    """Follows one predictor's placements from slot to slot."""
+
+    def __init__(self, policy: PlacementRules) -> None:
+        self.policy = policy
+        self.placement: ContentPlacement | None = None
+        self.successes: list[float] = []
+        self._probability: dict[str, float] = {}
+        self._held: set[str] = set()
+        self._moved, self._fetched = 0.0, 0
+        self._churns: list[float] = []
+        self._requests = self._hits = self._prefetches = 0.0
+
+    def install(self, placement: ContentPlacement) -> None:
+        """Take the placement for the coming slot."""
+        contents, cache_size = placement.contents, self.policy.cache_size
+        before = np.array([self._probability.get(content, 0.0) for content in contents])
+        # Without a churn limit, these are the L most popular contents of the forecast. With one,
+        # a tie must not swap a content that the plan has left alone.
+        limited = self.policy.max_churn is not None
+        newcomers = np.array([limited and content not in self._held for content in contents])
+        first = np.lexsort((newcomers, -placement.probability))[: int(cache_size)]
+        held = {contents[position] for position in first.tolist()}
+        self._moved = float(np.maximum(placement.probability - before, 0).sum()) / cache_size
+        self._fetched = len(held - self._held)
+        self._probability = dict(zip(contents, placement.probability.tolist(), strict=True))
+        self._held, self.placement = held, placement
+
+    def serve(self, counts: Mapping[str, float], requests: float) -> None:
+        """Score the installed placement on a slot whose counts sum to `requests`."""
+        assert self.placement is not None
+        wanted = np.array([counts.get(content, 0) for content in self.placement.contents], float)
+        success = wanted / requests @ self.policy.curve(self.placement.probability)
+        self.successes.append(min(float(success), 1.0))
+        self._churns.append(self._moved)
+        self._requests += requests
+        self._hits += sum(counts.get(content, 0) for content in sorted(self._held))
+        self._prefetches += self._fetched
+
+    def result(self, name: str, best: "PlacementScorer", squared_error: float) -> PredictorResult:
+        return PredictorResult(
+            name,
+            hit_ratio=self._hits / self._requests,
+            backhaul=(self._requests - self._hits + self._prefetches) / self._requests,
+            success=fmean(self.successes),
+            regret=max(fmean(best.successes) - fmean(self.successes), 0.0),
+            squared_error=squared_error,
+            churn=fmean(self._churns),
+            successes=self.successes,
+        )

@@ -1,0 +1,248 @@
+"""A typed client for the service."""
+
+import gzip
+import json
+import random
+import time
+from collections.abc import Mapping
+from datetime import datetime
+from decimal import Decimal
+from numbers import Real
+from typing import Any, Self, TypeVar
+
+import httpx
+import msgspec
+
+from forecache.client.addresses import checked_id, checked_url, is_loopback
+from forecache.client.replies import (
+    Forecast,
+    Manifest,
+    Placement,
+    Receipt,
+    RefusedError,
+    Tenant,
+    UnavailableError,
+)
+from forecache.errors import InputError
+
+_Reply = TypeVar("_Reply")
+
+_PAGE_ITEMS = 100_000
+_GZIP_FROM_BYTES = 16_384
+_CONNECT_SECONDS = 5.0
+_LONGEST_PAUSE_SECONDS = 30.0
+
+
+class Client:
+    """Calls one service. Threads may share it; close it, or use it in a `with` block.
+
+    Every call is safe to repeat. One that meets a network failure, a 429 or a 5xx is repeated up
+    to `retries` times, after pauses that double from `backoff` seconds and respect Retry-After,
+    and then raises UnavailableError. Any other refusal raises RefusedError at once.
+    """
+
+    def __init__(
+        self,
+        server: str,
+        key: str | None = None,
+        *,
+        timeout: float = 60.0,
+        retries: int = 4,
+        backoff: float = 0.5,
+    ) -> None:
+        url = checked_url("service", server, "http://127.0.0.1:8000")
+        key = (key or "").strip()
+        if not (key.isascii() and key.isprintable()):
+            raise InputError("the key holds a character that no key has: copy it again")
+        self._server = server
+        self._retries = retries
+        self._backoff = backoff
+        self._last_manifest: tuple[httpx.URL, httpx.Response] | None = None
+        self._http = httpx.Client(
+            base_url=url,
+            headers={"Authorization": f"Bearer {key}"} if key else {},
+            timeout=httpx.Timeout(timeout, connect=min(timeout, _CONNECT_SECONDS)),
+            # A proxy's loopback is not ours. Naming a transport leaves out HTTP_PROXY.
+            transport=httpx.HTTPTransport() if is_loopback(url) else None,
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def tenant(self, tenant: str) -> Tenant:
+        """The tenant's settings and status."""
+        return self._as_tenant(self._call("GET", tenant))
+
+    def put_tenant(self, tenant: str, *, cache_size: float, **settings: Any) -> Tenant:
+        """Create the tenant or replace its settings. Those left out return to their defaults."""
+        return self._as_tenant(
+            self._call("PUT", tenant, body={"cache_size": cache_size, **settings})
+        )
+
+    def report(
+        self,
+        tenant: str,
+        *,
+        counts: Mapping[str, float],
+        slot: int | None = None,
+        timestamp: datetime | float | None = None,
+        source: str | None = None,
+    ) -> Receipt:
+        """Send a whole slot or, with `source`, one share of it. Give `slot` or `timestamp`."""
+        instant = timestamp.isoformat() if isinstance(timestamp, datetime) else timestamp
+        try:
+            counts = dict(counts)
+        except (TypeError, ValueError):
+            raise InputError("counts must map each content id to its number of requests") from None
+        body = _given(slot=slot, timestamp=instant, source=source, counts=counts)
+        return self._typed(self._call("POST", tenant, "/reports", body=body), Receipt)
+
+    def close_slot(self, tenant: str, slot: int) -> None:
+        """Close a slot without waiting for more shares."""
+        self._call("POST", tenant, f"/slots/{slot:d}/close")
+
+    def update_catalog(self, tenant: str, contents: Mapping[str, Mapping[str, float]]) -> None:
+        """Set `size`, `pinned` or `blocked` by content id, and publish a new plan."""
+        entries = {content: dict(entry) for content, entry in contents.items()}
+        self._call("PATCH", tenant, "/catalog", body={"contents": entries})
+
+    def popularity(self, tenant: str, *, limit: int | None = None) -> Forecast:
+        """The next slot's forecast: every content, or the `limit` most popular."""
+        return self._typed(self._pages(tenant, "/popularity", limit), Forecast)
+
+    def placement(self, tenant: str, *, limit: int | None = None) -> Placement:
+        """The next slot's caching probabilities: all of them, or the `limit` most popular."""
+        return self._typed(self._pages(tenant, "/placement", limit), Placement)
+
+    def manifest(self, tenant: str, station: str, *, since: int | None = None) -> Manifest:
+        """What one station should hold and, with `since`, how that differs from that plan."""
+        route = f"/stations/{checked_id('station', station)}/manifest"
+        return self._typed(self._call("GET", tenant, route, query=_given(since=since)), Manifest)
+
+    def _pages(self, tenant: str, route: str, limit: int | None) -> dict[str, Any]:
+        """Join pages, all read from the first page's plan."""
+        size = _PAGE_ITEMS if limit is None else min(limit, _PAGE_ITEMS)
+        reply = self._call("GET", tenant, route, query={"limit": size})
+        wanted = reply["total"] if limit is None else min(limit, reply["total"])
+        for offset in range(_PAGE_ITEMS, wanted, _PAGE_ITEMS):
+            query = {"plan": reply["plan"], "offset": offset, "limit": min(size, wanted - offset)}
+            reply["items"] += self._call("GET", tenant, route, query=query)["items"]
+        return reply
+
+    def _call(
+        self,
+        method: str,
+        tenant: str,
+        route: str = "",
+        *,
+        query: dict[str, Any] | None = None,
+        body: dict[str, Any] | None = None,
+    ) -> dict[str, Any]:
+        path = f"/v1/tenants/{checked_id('tenant', tenant)}{route}"
+        headers = {}
+        content = b""
+        if body is not None:
+            content = _encoded(body)
+            headers["Content-Type"] = "application/json"
+        if len(content) >= _GZIP_FROM_BYTES:
+            content = gzip.compress(content, compresslevel=1)
+            headers["Content-Encoding"] = "gzip"
+        request = self._http.build_request(
+            method, path, params=query, headers=headers, content=content
+        )
+        for attempt in range(self._retries):
+            try:
+                return self._send(request)
+            except UnavailableError as error:
+                if error.retry_after > _LONGEST_PAUSE_SECONDS:
+                    raise
+                # Jitter keeps stations that failed together from returning together.
+                pause = min(self._backoff * 2**attempt, _LONGEST_PAUSE_SECONDS)
+                time.sleep(error.retry_after + pause * random.uniform(0.5, 1))
+        return self._send(request)
+
+    def _send(self, request: httpx.Request) -> dict[str, Any]:
+        try:
+            response = self._exchange(request)
+        except httpx.RequestError as error:
+            cause = str(error) or type(error).__name__
+            raise UnavailableError(
+                f"cannot reach the service at {self._server}: {cause}"
+            ) from error
+        try:
+            reply = msgspec.json.decode(response.content, type=dict[str, Any])
+        except ValueError:
+            reply = None
+        if response.is_success and reply is not None:
+            return reply
+        status = response.status_code
+        answered = f"the service at {self._server} answered {status}"
+        asked = response.headers.get("Retry-After", "")
+        retry_after = float(asked) if asked.isdecimal() else 0.0
+        if reply is None or "code" not in reply:
+            # A proxy's own page is no verdict on the request.
+            hint = "check the address and any proxy in front of it"
+            raise UnavailableError(f"{answered}, but not as Forecache does: {hint}", retry_after)
+        code, detail = _printable(reply["code"]), _printable(reply.get("detail", ""))
+        if status in (408, 429) or response.is_server_error:
+            raise UnavailableError(f"{answered} {code}: {detail}", retry_after)
+        raise RefusedError(status, code, detail)
+
+    def _exchange(self, request: httpx.Request) -> httpx.Response:
+        """Remembers the last manifest, so that polling an unchanged one costs a 304."""
+        last = self._last_manifest
+        known = last[1] if last and last[0] == request.url else None
+        request.headers.pop("If-None-Match", None)
+        if known:
+            request.headers["If-None-Match"] = known.headers["ETag"]
+        response = self._http.send(request)
+        if known and response.status_code == 304:
+            return known
+        if request.url.path.endswith("/manifest") and "ETag" in response.headers:
+            self._last_manifest = (request.url, response)
+        return response
+
+    def _as_tenant(self, reply: dict[str, Any]) -> Tenant:
+        settings = {name: reply[name] for name in reply if name not in ("tenant", "status")}
+        return self._typed({**reply, "settings": settings}, Tenant)
+
+    def _typed(self, reply: dict[str, Any], kind: type[_Reply]) -> _Reply:
+        try:
+            return msgspec.convert(reply, kind)
+        except msgspec.ValidationError as error:
+            raise UnavailableError(
+                f"the service at {self._server} answered, but not as Forecache does: {error}"
+            ) from error
+
+
+def _encoded(body: dict[str, Any]) -> bytes:
+    try:
+        return json.dumps(body, separators=(",", ":"), default=_built_in).encode()
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"cannot send this as JSON: {error}") from None
+
+
+def _built_in(value: object) -> object:
+    """The plain number for one of NumPy's, a Decimal or a Fraction."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()  # type: ignore[attr-defined]
+    if isinstance(value, int):
+        return value
+    if isinstance(value, Real | Decimal):
+        number = float(value)
+        return int(number) if number.is_integer() else number
+    raise TypeError(f"{repr(value)[:60]} is neither text nor a number")
+
+
+def _given(**fields: object) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _printable(text: object) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in str(text))

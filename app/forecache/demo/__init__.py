@@ -1,0 +1,1 @@
+"""A tenant with synthetic demand, so that a new user has something to look at."""

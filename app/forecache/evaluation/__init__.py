@@ -1,1 +1,0 @@
-"""Judging predictors: backtests, synthetic demand and the paper's experiments."""

@@ -1,0 +1,1 @@
+"""Working out what a table's columns hold, and how their values are written."""

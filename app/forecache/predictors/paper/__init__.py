@@ -1,0 +1,1 @@
+"""The paper's five models, and its three ways of learning them."""

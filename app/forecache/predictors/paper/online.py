@@ -1,0 +1,51 @@
+"""The `ol` mode: a running mean on the model's scale (the paper's Algorithms 3 and 4)."""
+
+import numpy as np
+
+from forecache.arrays import Floats, Indices, NamedArrays
+from forecache.predictors.interface import PopularityForecast
+from forecache.predictors.paper.models import PaperModel, ScaledSlot
+
+
+class Online:
+    def __init__(self, model: PaperModel) -> None:
+        self._model = model
+        self._mean: Floats = np.zeros(0)
+        self._mean_zero = 0.0
+        self._weight = 0.0
+        self.slots = 0
+
+    def learn(self, counts: Floats, slot: int) -> None:
+        self.add(self._model.read(counts))
+
+    def add(self, reading: ScaledSlot) -> None:
+        self.slots += 1
+        weight = self._model.slot_weight(self.slots)
+        self._weight += weight
+        # GPM gives its first slot no weight, but has nothing else to serve.
+        rate = weight / self._weight if self._weight else 1.0
+        mean = np.full(len(reading.values), self._mean_zero)
+        mean[: len(self._mean)] = self._mean
+        mean += rate * (reading.values - mean)
+        self._mean = mean
+        self._mean_zero += rate * (reading.zero - self._mean_zero)
+
+    def forecast(self) -> PopularityForecast:
+        return PopularityForecast(self._model.popularity(self._mean))
+
+    def keep(self, contents: Indices) -> None:
+        self._mean = self._mean[contents]
+
+    def state(self) -> NamedArrays:
+        return {
+            "mean": self._mean,
+            "mean_zero": np.array([self._mean_zero]),
+            "weight": np.array([self._weight]),
+            "slots": np.array([self.slots], dtype=np.int64),
+        }
+
+    def restore(self, state: NamedArrays) -> None:
+        self._mean = state["mean"]
+        self._mean_zero = state["mean_zero"].item()
+        self._weight = state["weight"].item()
+        self.slots = state["slots"].item()

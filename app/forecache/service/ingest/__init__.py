@@ -1,0 +1,1 @@
+"""From a report to a plan: storing, closing slots and retraining."""

@@ -1,0 +1,126 @@
+"""Closing slots, in two steps.
+
+Sealing is part of a short transaction, and fixes which reports are on time. Finishing learns
+each sealed slot and publishes its plan. It may take seconds and be done by any process, so shares
+that keep arriving cannot hold it up, and a crash between the two loses nothing.
+"""
+
+import logging
+import time
+from collections.abc import Mapping
+from dataclasses import asdict
+
+from forecache.planning import Score
+from forecache.service.context import Service, tenant_row
+from forecache.service.errors import NotFoundError
+from forecache.service.ingest import summing
+from forecache.service.settings import TenantSettings
+from forecache.service.state.update import CHECKPOINT_LESSONS, TenantUpdate, tenant_lock
+from forecache.storage import Session, reports, scores, slots, tenants
+from forecache.storage.scores import ScoreRow
+from forecache.storage.tenants import TenantRow
+
+# How long the janitors leave a sealed slot to the process that sealed it.
+_TAKEOVER_SECONDS = 1
+
+logger = logging.getLogger(__name__)
+
+
+def is_sealed(row: TenantRow, slot: int) -> bool:
+    return row.sealed_through is not None and slot <= row.sealed_through
+
+
+def is_closed(row: TenantRow, slot: int) -> bool:
+    return row.closed_through is not None and slot <= row.closed_through
+
+
+def is_complete(settings: TenantSettings, sources: int) -> bool:
+    return settings.expected_sources is not None and sources >= settings.expected_sources
+
+
+def seal(service: Service, session: Session, row: TenantRow, slot: int) -> None:
+    """Seal this slot and the open ones before it. The session has locked `row`."""
+    if not is_sealed(row, slot):
+        tenants.change(session, row.tenant, sealed_through=slot)
+        slots.set_due(session, row.tenant, slot, service.clock() + _TAKEOVER_SECONDS)
+
+
+def finish(service: Service, tenant: str, *, wait: bool = True) -> int | None:
+    """Close every sealed slot, oldest first, and return the current plan's number."""
+    with tenant_lock(service, tenant, wait):
+        return close_sealed(service, tenant)
+
+
+def close_sealed(service: Service, tenant: str) -> int | None:
+    """`finish`, for a caller that holds the tenant's lock."""
+    with service.database.read() as session:
+        row = tenant_row(session, tenant)
+        open_slots = slots.oldest_first(session, tenant, is_open=True)
+    plan = row.plan
+    for slot in (each.slot for each in open_slots if is_sealed(row, each.slot)):
+        edit = TenantUpdate(service, tenant)
+        # If the lock was lost with its connection, another process may have got there first.
+        is_due = is_sealed(edit.row, slot) and not is_closed(edit.row, slot)
+        plan = _close(edit, slot) if is_due else edit.plan
+    return plan
+
+
+def close_slot(service: Service, tenant: str, slot: int) -> int | None:
+    with service.database.write() as session:
+        row = tenant_row(session, tenant, lock=True)
+        if not is_sealed(row, slot) and slots.get(session, tenant, slot) is None:
+            raise NotFoundError(
+                "slot_not_found",
+                f"Slot {slot} of tenant {tenant!r} has no reports. To close a slot without "
+                'requests, report it with "counts": {} and no source',
+            )
+        seal(service, session, row, slot)
+    return finish(service, tenant)
+
+
+def close_overdue(service: Service, tenant: str) -> None:
+    """Close the slots whose grace has run out, and any that were sealed and left."""
+    with service.database.write() as session:
+        row = tenant_row(session, tenant, lock=True)
+        for slot in slots.overdue(session, service.clock(), tenant).values():
+            seal(service, session, row, slot)
+    finish(service, tenant, wait=False)
+
+
+def checkpoint(service: Service, tenant: str) -> None:
+    """Write the whole state, so that a process that starts afresh has few lessons to replay."""
+    with tenant_lock(service, tenant, wait=False):
+        edit = TenantUpdate(service, tenant)
+        if len(edit.memory.lessons) >= CHECKPOINT_LESSONS:
+            edit.save_checkpoint()
+            with edit.commit():
+                pass
+
+
+def score_rows(slot: int, scored: Mapping[str, Score]) -> list[ScoreRow]:
+    return [ScoreRow(slot, key, **asdict(score)) for key, score in scored.items()]
+
+
+def _close(edit: TenantUpdate, slot: int) -> int | None:
+    service, tenant, started = edit.service, edit.tenant, time.perf_counter()
+    with service.database.read() as session:
+        on_time = [ref for ref in reports.in_slot(session, tenant, slot) if not ref.waiting]
+        late = reports.waiting(session, tenant, before=slot)
+    counts = summing.add_up(service, tenant, on_time, edit.settings.max_contents)
+    late_counts = summing.add_up(service, tenant, late, edit.settings.max_contents)
+    scored, lesson = edit.planner.step(slot, counts, late_counts)
+    if lesson:
+        edit.save_lesson(lesson)
+        edit.publish()
+    else:
+        edit.publish_again()
+    edit.closed_through = slot
+    with edit.commit() as session:
+        slots.set_due(session, tenant, slot, None)
+        reports.mark_learnt(session, tenant, late)
+        scores.add(session, tenant, score_rows(slot, scored))
+    seconds = time.perf_counter() - started
+    service.close_seconds.observe(seconds)
+    fields = {"tenant": tenant, "slot": slot, "plan": edit.plan, "seconds": round(seconds, 3)}
+    logger.info("slot closed", extra={"fields": fields})
+    return edit.plan

@@ -1,0 +1,173 @@
+"""Taking a report in: one short transaction, after which it cannot be lost."""
+
+from collections.abc import Iterator, Mapping
+from typing import Literal, NamedTuple
+
+from forecache.errors import ForecacheError
+from forecache.service.context import Service, tenant_row
+from forecache.service.errors import ConflictError, RuleError, TooSoonError, UnacceptableError
+from forecache.service.ingest import closing
+from forecache.service.settings import TenantSettings, stored_settings
+from forecache.storage import DamagedError, Session, reports, slots, sources
+from forecache.storage.tenants import TenantRow
+
+CLOCK_TOLERANCE_SECONDS = 300
+
+Status = Literal["accepted", "duplicate", "late"]
+
+
+class Report(NamedTuple):
+    counts: Mapping[str, float]
+    """Positive: a zero is left out."""
+    slot: int | None = None
+    timestamp: float = 0
+    """Unix seconds, which choose the slot if that is None."""
+    source: str | None = None
+
+
+class ReportOutcome(NamedTuple):
+    slot: int
+    status: Status
+    plan: int | None
+    awaits_plan: bool
+    """Its slot is sealed but not yet learnt: run `closing.finish` before replying."""
+
+
+class _Encoded(NamedTuple):
+    report: Report
+    data: bytes
+    requests: float
+
+
+def store(service: Service, tenant: str, report: Report) -> ReportOutcome:
+    (outcome,) = store_all(service, tenant, [report])
+    if isinstance(outcome, ForecacheError):
+        raise outcome
+    return outcome
+
+
+def store_all(
+    service: Service, tenant: str, batch: list[Report]
+) -> list[ReportOutcome | ForecacheError]:
+    """Store reports as if one after the other, but with one wait for the disk."""
+    outcomes = _store(
+        service, tenant, [_Encoded(r, *reports.encode_counts(r.counts)) for r in batch]
+    )
+    for outcome in outcomes:
+        if isinstance(outcome, ReportOutcome):
+            service.reports_counted.labels(outcome.status).inc()
+        elif isinstance(outcome, RuleError):
+            service.reports_counted.labels(outcome.code).inc()
+    return outcomes
+
+
+def _store(
+    service: Service, tenant: str, batch: list[_Encoded]
+) -> list[ReportOutcome | ForecacheError]:
+    inserted = []
+    try:
+        with service.database.write() as session:
+            row = tenant_row(session, tenant, lock=True)
+            for each in batch:
+                inserted.append(_insert(service, session, row, each))
+                if inserted[-1][0].awaits_plan:
+                    row = tenant_row(session, tenant)
+    except RuleError as refusal:
+        # All was rolled back, and the others must not share one report's fate.
+        if len(batch) == 1:
+            return [refusal]
+        return [outcome for each in batch for outcome in _store(service, tenant, [each])]
+    return [
+        _checked_repeat(tenant, each.report, receipt, stored) if stored else receipt
+        for each, (receipt, stored) in zip(batch, inserted, strict=True)
+    ]
+
+
+def _insert(
+    service: Service, session: Session, row: TenantRow, encoded: _Encoded
+) -> tuple[ReportOutcome, Iterator[dict[str, float]] | None]:
+    """The receipt and, if the identity was taken, the stored counts that must match for it."""
+    tenant, (report, data, requests) = row.tenant, encoded
+    settings, now = stored_settings(row.settings), service.clock()
+    slot, source = _checked_slot(row, settings, report, now), report.source or reports.WHOLE_SLOT
+    late = closing.is_sealed(row, slot)
+    if not reports.add(session, tenant, slot, source, data, late):
+        # The first attempt may have been cut off between sealing the slot and publishing its plan.
+        receipt = ReportOutcome(
+            slot, "duplicate", row.plan, late and not closing.is_closed(row, slot)
+        )
+        return receipt, reports.read(session, tenant, slot, [source])
+    due_at = None if late else now + settings.grace_seconds
+    so_far = slots.add_report(session, tenant, slot, requests, now, due_at)
+    if report.source and not sources.touch(session, tenant, source, slot, now):
+        _add_source(service, session, tenant, sources.SourceRow(source, slot, now))
+    closes = not late and (not report.source or closing.is_complete(settings, so_far))
+    if closes:
+        closing.seal(service, session, row, slot)
+    elif so_far == 1:
+        _check_room_for_slot(service, session, tenant, settings, late)
+    return ReportOutcome(slot, "late" if late else "accepted", row.plan, closes), None
+
+
+def _checked_repeat(
+    tenant: str, report: Report, receipt: ReportOutcome, stored: Iterator[dict[str, float]]
+) -> ReportOutcome | ForecacheError:
+    """Decoding is slow for a large report, so this waits until the transaction is over."""
+    try:
+        if next(stored) == report.counts:
+            return receipt
+    except DamagedError as error:
+        return error
+    sender = f"from source {report.source!r}" if report.source else "without a source"
+    return ConflictError(
+        "report_conflict",
+        f"Slot {receipt.slot} already has a report {sender}, with other counts. Resend the same "
+        f"counts, use another source, or first DELETE /v1/tenants/{tenant}/slots/{receipt.slot}",
+    )
+
+
+def _checked_slot(row: TenantRow, settings: TenantSettings, report: Report, now: float) -> int:
+    length = settings.slot_seconds
+    slot = int(report.timestamp // length) if report.slot is None else report.slot
+    if slot * length > now + length + CLOCK_TOLERANCE_SECONDS:
+        given = (
+            f"timestamp {report.timestamp:.0f} is in slot {slot}, which"
+            if report.slot is None
+            else f"slot {slot}"
+        )
+        raise UnacceptableError(
+            "slot_in_future",
+            f"{given} is in the future: by the server's clock it is now slot {int(now // length)}. "
+            f"Check the sender's clock, and that slot = floor(Unix seconds / {length})",
+        )
+    if slot < row.retained_from:
+        raise UnacceptableError(
+            "slot_too_old",
+            f"slot {slot} is older than the retained slots, which start at {row.retained_from}. "
+            "Raise retention_slots if reports can come this late",
+        )
+    return slot
+
+
+def _add_source(service: Service, session: Session, tenant: str, row: sources.SourceRow) -> None:
+    if sources.count(session, tenant) >= service.config.max_sources:
+        raise UnacceptableError(
+            "too_many_sources",
+            f"source {row.source!r} would be one more than the {service.config.max_sources} that a "
+            "tenant may have. Retire some, give each a fixed id, or raise FORECACHE_MAX_SOURCES",
+        )
+    sources.add(session, tenant, row)
+
+
+def _check_room_for_slot(
+    service: Service, session: Session, tenant: str, settings: TenantSettings, late: bool
+) -> None:
+    """Called with the new slot already counted. Late slots pile up too, until one closes."""
+    limit = service.config.max_open_slots
+    if slots.count(session, tenant, only_open=not late) > limit + late * settings.retention_slots:
+        what = "late slots beyond retention_slots" if late else "open slots"
+        raise TooSoonError(
+            "too_many_open_slots",
+            f"Tenant {tenant!r} has {limit} {what}, the most allowed. "
+            "Send this again once a slot has closed, or raise FORECACHE_MAX_OPEN_SLOTS",
+        )

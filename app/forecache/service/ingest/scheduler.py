@@ -1,0 +1,87 @@
+"""The work that no request asks for: closing overdue slots and writing checkpoints.
+
+Every process runs one. Deadlines are in the database, so they outlive the process that set them.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from forecache.errors import ForecacheError
+from forecache.service.context import Service
+from forecache.service.errors import NotFoundError
+from forecache.service.ingest import closing
+from forecache.storage import slots
+from forecache.storage.errors import BusyError
+
+_ROUND_SECONDS = 0.2
+_RETRY_SECONDS = 5
+_THREADS = 3
+
+logger = logging.getLogger(__name__)
+
+Chore = Callable[[Service, str], None]
+
+
+class Scheduler:
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="janitor", daemon=True)
+        self._pool = ThreadPoolExecutor(_THREADS, "chore")
+        self._under_way: set[str] = set()
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._thread.join()
+        self._pool.shutdown(cancel_futures=True)
+
+    def _run(self) -> None:
+        failed_at: dict[str, float] = {}
+        healthy = True
+        while not self._stopping.wait(_ROUND_SECONDS if healthy else 1):
+            try:
+                with self._service.database.read() as session:
+                    overdue = slots.overdue(session, self._service.clock())
+            except Exception as error:
+                if healthy:
+                    _log_failure("cannot look for overdue slots", error, {})
+                healthy = False
+                continue
+            healthy = True
+            for tenant, when in list(failed_at.items()):
+                if time.monotonic() > when + _RETRY_SECONDS:
+                    del failed_at[tenant]
+            chores: dict[str, Chore] = dict.fromkeys(
+                self._service.checkpoints_due.copy(), closing.checkpoint
+            )
+            chores |= dict.fromkeys(overdue, closing.close_overdue)
+            for tenant, chore in chores.items():
+                if tenant not in self._under_way and tenant not in failed_at:
+                    self._under_way.add(tenant)
+                    self._pool.submit(self._do, chore, tenant, failed_at)
+
+    def _do(self, chore: Chore, tenant: str, failed_at: dict[str, float]) -> None:
+        try:
+            chore(self._service, tenant)
+            if chore is closing.checkpoint:
+                self._service.checkpoints_due.discard(tenant)
+        except BusyError:
+            pass  # Someone else has the tenant. The next round will see what is left.
+        except NotFoundError:
+            self._service.checkpoints_due.discard(tenant)
+        except Exception as error:
+            failed_at[tenant] = time.monotonic()
+            _log_failure(f"{chore.__name__} failed", error, {"tenant": tenant})
+        finally:
+            self._under_way.discard(tenant)
+
+
+def _log_failure(event: str, error: Exception, fields: dict[str, str]) -> None:
+    unexpected = None if isinstance(error, ForecacheError) else error
+    logger.error(event, exc_info=unexpected, extra={"fields": {**fields, "cause": str(error)}})

@@ -1,0 +1,1 @@
+"""Reading a tenant's plans and history. Nothing here writes a plan."""

@@ -1,0 +1,97 @@
+"""Reading a plan's whole forecast: every content, most popular first."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forecache.arrays import Floats, Indices, Mask
+from forecache.service.context import Service
+from forecache.service.queries import plans
+from forecache.service.state import formats, loading
+from forecache.storage import Session
+from forecache.storage.plans import PlanRow
+
+_TEXT = np.dtypes.StringDType()
+
+
+class RankedContent(NamedTuple):
+    rank: int
+    content: str
+    popularity: float
+    abstained: bool
+    probability: float
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """`contents` is in the roster's order, and `order` ranks it. The rest is by rank."""
+
+    contents: NDArray[Any]
+    order: Indices
+    popularity: Floats
+    abstained: Mask
+    probability: dict[str, float]
+
+    def matching(self, text: str) -> Indices:
+        """The ranks, from 0, of the contents whose id holds this text."""
+        if not text:
+            return np.arange(len(self.order))
+        return np.flatnonzero(
+            (np.strings.find(self.contents, np.array(text, _TEXT)) >= 0)[self.order]
+        )
+
+    def items(self, ranks: Indices) -> list[RankedContent]:
+        contents = self.contents[self.order[ranks]].tolist()
+        columns = (ranks + 1, self.popularity[ranks], self.abstained[ranks])
+        return [
+            RankedContent(rank, content, popularity, abstained, self.probability.get(content, 0.0))
+            for content, rank, popularity, abstained in zip(
+                contents, *(column.tolist() for column in columns), strict=True
+            )
+        ]
+
+
+def spread_out(ranks: NDArray[np.intp], count: int) -> Indices:
+    """At most `count` of these, from first to last, evenly spaced on a logarithmic axis."""
+    if len(ranks) <= count:
+        return ranks
+    return ranks[np.unique(np.geomspace(1, len(ranks), count).round().astype(np.intp)) - 1]
+
+
+def load(service: Service, tenant: str, plan: int | None) -> tuple[PlanRow, Ranking]:
+    # One per tenant: pages are read from one plan, and a large ranking is costly to keep.
+    with service.database.snapshot() as session:
+        row = plans.find(session, tenant, plan)
+        ranking: Ranking | None = service.cache.get(("ranking", tenant), row.forecast)
+        if ranking:
+            return row, ranking
+        forecast = formats.unpack_forecast(loading.read_learnt(session, tenant, row.forecast))
+        placement = loading.load_placements(session, tenant, row.placements)[row.predictor_key]
+        contents, text_bytes = _roster(session, tenant, row)
+    by_id = np.argsort(contents, kind="stable")
+    order = by_id[np.argsort(-forecast.popularity[by_id], kind="stable")]
+    ranking = Ranking(
+        contents,
+        order,
+        forecast.popularity[order],
+        np.zeros(len(order), bool) if forecast.abstained is None else forecast.abstained[order],
+        dict(zip(placement.contents, placement.probability.tolist(), strict=True)),
+    )
+    size = text_bytes + 40 * len(order) + 200 * len(placement.contents)
+    service.cache.put(("ranking", tenant), ranking, size, row.forecast)
+    return row, ranking
+
+
+def _roster(session: Session, tenant: str, row: PlanRow) -> tuple[NDArray[Any], int]:
+    """The plan's contents, and at most how many bytes their text has."""
+    pieces, alive, ever, text_bytes = [], np.empty(0, np.intp), 0, 0
+    for name in row.roster.split():
+        arrays = loading.read_learnt(session, tenant, name)
+        added, dropped = formats.unpack_roster_change(arrays)
+        pieces.append(np.array(added, _TEXT))
+        alive = np.delete(np.concatenate([alive, np.arange(ever, ever + len(added))]), dropped)
+        ever += len(added)
+        text_bytes += arrays["added"].nbytes
+    return np.concatenate(pieces)[alive], text_bytes

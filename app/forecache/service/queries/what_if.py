@@ -1,0 +1,66 @@
+"""Placements that change nothing: for any popularity, or for a tenant under other settings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from forecache.planning import Catalog, ContentIndex, ContentPlacement, PlacementRules, Placer
+from forecache.radio import Objective, success_curve
+from forecache.service.catalog import pinned_size
+from forecache.service.context import Service, tenant_row
+from forecache.service.errors import UnacceptableError
+from forecache.service.queries import ranking
+from forecache.service.settings import NetworkSettings, stored_settings
+from forecache.service.state import loading
+from forecache.service.state.formats import BlobRefs
+
+
+def solve(
+    weights: Mapping[str, float],
+    sizes: Mapping[str, float],
+    cache_size: float,
+    network: NetworkSettings,
+    objective: Objective,
+) -> ContentPlacement:
+    popularity = np.fromiter(weights.values(), float, len(weights))
+    if not popularity.any():
+        raise UnacceptableError(
+            "invalid_request", "popularity has no weight above 0: give at least one content one"
+        )
+    popularity /= popularity.max()  # The sum of the weights themselves could overflow.
+    policy = PlacementRules(
+        cache_size, success_curve(network.build(), objective), catalog=Catalog(sizes)
+    )
+    return Placer(ContentIndex(weights), policy).place(popularity / popularity.sum())
+
+
+def successes(
+    service: Service,
+    tenant: str,
+    plan: int | None,
+    cache_sizes: Sequence[float],
+    network_changes: Mapping[str, float],
+) -> tuple[int, list[tuple[float, float | None]]]:
+    """The plan's number, and its forecast's best success at each cache size that holds the pins.
+
+    With no sizes given, the tenant's own is used.
+    """
+    row, ranked = ranking.load(service, tenant, plan)
+    with service.database.snapshot() as session:
+        state = tenant_row(session, tenant)
+        catalog = loading.load_catalog(service, session, tenant, BlobRefs.parse(state.memory))
+    settings = stored_settings(state.settings)
+    curve = success_curve(replace(settings.network.build(), **network_changes), settings.objective)
+    # Ids matter only to a catalog, and a million of them take a while to index.
+    contents = () if catalog is loading.NO_CATALOG else ranked.contents[ranked.order].tolist()
+    placer = Placer(ContentIndex(contents), settings.policy(catalog))
+    least_size = pinned_size(catalog)
+
+    def success(cache_size: float) -> float | None:
+        if cache_size < least_size:
+            return None
+        placer.policy = PlacementRules(cache_size, curve, catalog=catalog)
+        return placer.best_success(ranked.popularity)
+
+    return row.plan, [(size, success(size)) for size in cache_sizes or [settings.cache_size]]

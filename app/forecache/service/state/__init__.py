@@ -1,0 +1,1 @@
+"""What a tenant has learnt: loading it, and changing it whole or not at all."""

@@ -1,0 +1,110 @@
+"""How a tenant's learning is laid out in blobs. What a release wrote must stay readable."""
+
+from collections.abc import Mapping
+
+import msgspec
+import numpy as np
+
+from forecache.arrays import NamedArrays
+from forecache.planning import Catalog, ContentPlacement, SlotDelta
+from forecache.predictors import PopularityForecast
+from forecache.storage.codec import pack_texts, unpack_texts
+
+
+class BlobRefs(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The names of a tenant's blobs: a checkpoint, the lessons since, and what is in force."""
+
+    roster: str | None = None
+    state: str | None = None
+    lessons: tuple[str, ...] = ()
+    placements: str | None = None
+    catalog: str | None = None
+
+    @staticmethod
+    def parse(text: str) -> "BlobRefs":
+        return msgspec.json.decode(text, type=BlobRefs)
+
+    def text(self) -> str:
+        return msgspec.json.encode(self).decode()
+
+    def names(self) -> set[str]:
+        return set(
+            filter(None, (self.roster, self.state, self.placements, self.catalog, *self.lessons))
+        )
+
+
+def pack_roster(contents: list[str]) -> NamedArrays:
+    """Shaped like a lesson that adds every content, so that both are read the same way."""
+    return {"added": pack_texts(contents), "dropped": np.empty(0, np.int32)}
+
+
+def unpack_roster_change(arrays: NamedArrays) -> tuple[list[str], np.typing.NDArray[np.intp]]:
+    return unpack_texts(arrays["added"]), arrays["dropped"].astype(np.intp)
+
+
+def pack_lesson(lesson: SlotDelta) -> NamedArrays:
+    return {
+        "slot": np.array(lesson.slot, np.int64),
+        "added": pack_texts(lesson.added),
+        "positions": lesson.positions.astype(np.int32),
+        "counts": lesson.counts,
+        "dropped": lesson.dropped.astype(np.int32),
+    }
+
+
+def unpack_lesson(arrays: NamedArrays) -> SlotDelta:
+    added, dropped = unpack_roster_change(arrays)
+    positions = arrays["positions"].astype(np.intp)
+    return SlotDelta(int(arrays["slot"]), added, positions, arrays["counts"], dropped)
+
+
+def pack_forecast(forecast: PopularityForecast) -> NamedArrays:
+    abstained = {} if forecast.abstained is None else {"abstained": forecast.abstained}
+    return {"popularity": forecast.popularity, **abstained}
+
+
+def unpack_forecast(arrays: NamedArrays) -> PopularityForecast:
+    return PopularityForecast(arrays["popularity"], arrays.get("abstained"))
+
+
+def pack_placements(placements: Mapping[str, ContentPlacement]) -> NamedArrays:
+    arrays: NamedArrays = {"keys": pack_texts(placements)}
+    for key, placement in placements.items():
+        arrays[f"{key}/contents"] = pack_texts(placement.contents)
+        arrays[f"{key}/popularity"] = placement.popularity
+        arrays[f"{key}/probability"] = placement.probability
+        arrays[f"{key}/sizes"] = placement.sizes
+        arrays[f"{key}/pinned"] = placement.pinned
+        arrays[f"{key}/expected_success"] = np.array(placement.expected_success)
+    return arrays
+
+
+def unpack_placements(arrays: NamedArrays) -> dict[str, ContentPlacement]:
+    return {
+        key: ContentPlacement(
+            unpack_texts(arrays[f"{key}/contents"]),
+            arrays[f"{key}/popularity"],
+            arrays[f"{key}/probability"],
+            arrays[f"{key}/sizes"],
+            arrays[f"{key}/pinned"],
+            float(arrays[f"{key}/expected_success"]),
+        )
+        for key in unpack_texts(arrays["keys"])
+    }
+
+
+def pack_catalog(catalog: Catalog) -> NamedArrays:
+    return {
+        "sized": pack_texts(catalog.sizes),
+        "sizes": np.fromiter(catalog.sizes.values(), float, len(catalog.sizes)),
+        "pinned": pack_texts(sorted(catalog.pinned)),
+        "blocked": pack_texts(sorted(catalog.blocked)),
+    }
+
+
+def unpack_catalog(arrays: NamedArrays) -> Catalog:
+    return Catalog(
+        dict(zip(unpack_texts(arrays["sized"]), arrays["sizes"].tolist(), strict=True)),
+        frozenset(unpack_texts(arrays["pinned"])),
+        frozenset(unpack_texts(arrays["blocked"])),
+    )

@@ -1,0 +1,32 @@
+"""The statements that run on every read and every report."""
+
+from typing import Any
+
+from sqlalchemy import ClauseElement, text
+from sqlalchemy.sql.compiler import SQLCompiler
+
+from forecache.storage.database import Session
+
+
+class CompiledStatement:
+    """Compiled once by SQLAlchemy, then handed straight to the driver.
+
+    SQLAlchemy's own execution costs several times what SQLite takes to answer one of these.
+    Values must be of the driver's own types, and the statement must return rows.
+    """
+
+    def __init__(self, statement: ClauseElement | str) -> None:
+        self._statement = text(statement) if isinstance(statement, str) else statement
+        self._compiled: dict[str, tuple[str, list[str] | None]] = {}
+
+    def first(self, session: Session, **values: object) -> tuple[Any, ...] | None:
+        dialect = session.dialect
+        if dialect.name not in self._compiled:
+            compiled = self._statement.compile(dialect=dialect)
+            assert isinstance(compiled, SQLCompiler)
+            self._compiled[dialect.name] = (compiled.string, compiled.positiontup)
+        sql, order = self._compiled[dialect.name]
+        driver: Any = session.connection.driver_connection
+        # All rows are fetched, since SQLite keeps its read lock until the last one is.
+        rows = driver.execute(sql, [values[name] for name in order] if order else values).fetchall()
+        return rows[0] if rows else None

@@ -1,0 +1,137 @@
+from datetime import UTC, datetime
+from decimal import Decimal
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from forecache import Client, InputError, Receipt, RefusedError, UnavailableError
+from forecache.client import http as client_module
+from tests.support.edge import Scripted, problem
+from tests.support.server import Server
+
+RECEIPT = 201, {}, {"slot": 1, "status": "accepted", "plan": None, "added_later": True}
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("service")) as server, Client(server.url) as client:
+        yield client
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    pauses = []
+    monkeypatch.setattr(client_module, "time", SimpleNamespace(sleep=pauses.append))
+    return pauses
+
+
+@pytest.fixture
+def scripted(own):
+    def build(*answers, **options):
+        script = iter(answers)
+        server = own(Scripted(lambda request: next(script)))
+        return own(Client(server.url, **options)), server
+
+    return build
+
+
+def test_counts_go_in_and_a_plan_comes_out(client):
+    made = client.put_tenant("walk", cache_size=1, slot_seconds=60, objective="hit_ratio")
+    assert (made.slot_seconds, made.status.plan) == (60, None)
+    with pytest.raises(RefusedError) as refusal:
+        client.placement("walk")
+    assert (refusal.value.status, refusal.value.code) == (404, "no_plan_yet")
+
+    counts = {"/a": 3, "/é": 1}
+    first = client.report("walk", timestamp=datetime.fromtimestamp(130, UTC), counts=counts)
+    assert (first.slot, first.status) == (2, "accepted")
+    assert client.report("walk", slot=2, counts=counts).status == "duplicate"
+    assert [item.content for item in client.popularity("walk").items] == ["/a", "/é"]
+    assert [(item.content, item.probability) for item in client.placement("walk").items] == [
+        ("/a", 1)
+    ]
+
+    client.update_catalog("walk", {"/a": {"blocked": True}})
+    manifest = client.manifest("walk", "cell:1", since=first.plan)
+    assert (manifest.contents, manifest.add, manifest.remove) == (["/é"], ["/é"], ["/a"])
+
+
+def test_settings_that_were_read_can_be_put_back(client):
+    client.put_tenant("again", cache_size=2, grace_seconds=5)
+    changed = client.put_tenant("again", **client.tenant("again").settings | {"cache_size": 3})
+    assert (changed.cache_size, changed.settings["grace_seconds"]) == (3, 5)
+
+
+def test_a_large_share_is_sent_and_its_forecast_read_in_pages(client, monkeypatch):
+    monkeypatch.setattr(client_module, "_PAGE_ITEMS", 700)
+    client.put_tenant("large", cache_size=1)
+    counts = {f"/video/{number}": 2000 - number for number in range(2000)}
+    assert client.report("large", slot=0, counts=counts, source="cell").plan is None
+    client.close_slot("large", 0)
+    assert [item.content for item in client.popularity("large").items] == list(counts)
+    assert [len(client.popularity("large", limit=limit).items) for limit in (3, 701)] == [3, 701]
+
+
+def test_failures_that_can_pass_are_retried_with_growing_pauses(scripted, pauses):
+    busy = problem(429, "busy", {"Retry-After": "7"})
+    client, server = scripted(None, (502, {}, b"Bad Gateway"), busy, RECEIPT, backoff=1)
+    assert client.report("city", slot=1, counts={"/a": 1}) == Receipt(1, "accepted", None)
+    assert 0.5 <= pauses[0] <= 1 <= pauses[1] <= 2 < 7 < pauses[2]
+    assert len({request.body for request in server.requests}) == 1
+
+
+@pytest.mark.parametrize(("retry_after", "tries"), [("1", 3), ("3600", 1)])
+def test_retries_end_and_name_the_cause(scripted, pauses, retry_after, tries):
+    client, server = scripted(*[problem(503, "down", {"Retry-After": retry_after})] * 3, retries=2)
+    with pytest.raises(UnavailableError, match="503 down"):
+        client.tenant("city")
+    assert len(server.requests) == tries
+
+
+def test_a_refusal_is_not_retried_and_carries_no_control_character(scripted, pauses):
+    client, _ = scripted((409, {}, {"code": "report_conflict", "detail": "a\x1b[2Jb"}))
+    with pytest.raises(RefusedError, match=r"409 report_conflict\): a \[2Jb"):
+        client.report("city", slot=1, counts={})
+    assert pauses == []
+
+
+def test_a_silent_service_times_out(scripted):
+    client, server = scripted(timeout=0.1, retries=0)
+    server.answer = lambda request: client_module.time.sleep(1)
+    with pytest.raises(UnavailableError, match="timed out"):
+        client.tenant("city")
+
+
+def test_an_unchanged_manifest_is_not_fetched_again(scripted):
+    manifest = {"plan": 1, "slot": 1, "contents": ["/a"], "size": 1}
+    tagged = 200, {"ETag": '"x"'}, manifest
+    client, server = scripted(tagged, (304, {}, b""), tagged)
+    for station in ("one", "one", "two"):
+        assert client.manifest("city", station).contents == ["/a"]
+    assert [request.headers["If-None-Match"] for request in server.requests] == [None, '"x"', None]
+
+
+def test_bad_arguments_are_named_before_anything_is_sent(scripted):
+    client, server = scripted()
+    with pytest.raises(InputError, match="tenant id"):
+        client.tenant("a/../b")
+    with pytest.raises(InputError, match="service address"):
+        Client("127.0.0.1:8000")
+    with pytest.raises(InputError, match="key"):
+        Client(server.url, "one\ntwo")
+    assert server.requests == []
+
+
+def test_numbers_of_other_types_are_sent_as_plain_numbers(client):
+    client.put_tenant("numbers", cache_size=np.int32(1))
+    counts = {"/a": np.int64(3), "/b": Decimal("1.5"), "/c": np.float32(0.25)}
+    assert client.report("numbers", slot=np.int64(7), counts=counts).slot == 7
+    again = client.report("numbers", slot=Decimal(7), counts={"/a": 3, "/b": 1.5, "/c": 0.25})
+    assert again.status == "duplicate"
+
+
+@pytest.mark.parametrize("counts", [{"/a": {1}}, {"/a": 1j}, {"/a": np.ones(2)}, {b"/a": 1}, 5])
+def test_what_json_cannot_hold_is_an_input_error(client, counts):
+    with pytest.raises(InputError, match=r"cannot send|counts must"):
+        client.report("numbers", slot=8, counts=counts)

@@ -1,0 +1,140 @@
+"""The page as things change under it: new plans, slow replies, outages and long lists."""
+
+import re
+
+from playwright.sync_api import expect
+
+from forecache.api.http.problems import ProblemError
+
+
+def test_the_page_refreshes_itself_and_keeps_focus_and_input(dashboard, tenant):
+    tenant.create().feed([{"a1": 2, "b1": 1}])
+    dashboard.page.clock.install()
+    dashboard.open(tenant.name)
+    dashboard.field("Cache size").fill("7")
+    dashboard.field("Search contents").fill("a")
+    expect(dashboard.column("Contents", "Content")).to_have_text(["a1"])
+
+    tenant.report(2, {"a2": 5, "b2": 1})
+    dashboard.page.clock.fast_forward(15_000)
+    expect(dashboard.rows("Contents")).to_have_count(2)
+    expect(dashboard.field("Search contents")).to_be_focused()
+    expect(dashboard.field("Cache size")).to_have_value("7")
+
+
+def test_a_link_brings_back_the_same_view(dashboard):
+    dashboard.open("demo")
+    dashboard.page.get_by_label("Period").select_option("24")
+    choices = {"Search contents": "kids/0 #&", "Station": "mast-9", "Rate (Mbit/s)": "3"}
+    for label, text in choices.items():
+        dashboard.field(label).fill(text)
+    dashboard.page.reload()
+
+    for label, text in choices.items():
+        expect(dashboard.field(label)).to_have_value(text)
+    expect(dashboard.panel("Summary")).to_contain_text("over 24 slots")
+    expect(dashboard.panel("Station manifest")).to_contain_text("mast-9 holds")
+
+
+def test_a_slow_reply_does_not_replace_a_newer_one(dashboard, tenant):
+    tenant.create().feed([{"slow": 2, "quick": 1}])
+    page, held = dashboard.page, []
+    page.route(re.compile("search=slow"), lambda route: held.append(route))
+    dashboard.open(tenant.name)
+    with page.expect_request(re.compile("search=slow")):
+        dashboard.field("Search contents").fill("slow")
+    with page.expect_event("requestfailed", lambda request: "search=slow" in request.url):
+        dashboard.field("Search contents").fill("quick")
+    held[0].continue_()
+    expect(dashboard.column("Contents", "Content")).to_have_text(["quick"])
+
+
+def test_an_outage_marks_the_figures_as_old_until_it_ends(dashboard):
+    page, api = dashboard.page, re.compile("/v1/")
+    problem = ProblemError(503, "database_unavailable", "The database is down").response()
+    outages = {
+        "The database is down": lambda route: route.fulfill(
+            status=503, body=problem.body, content_type=problem.media_type
+        ),
+        "HTTP 502": lambda route: route.fulfill(status=502, body="<h1>Bad Gateway</h1>"),
+        "did not answer": lambda route: route.abort(),
+    }
+    dashboard.open("demo")
+    expect(dashboard.rows("Manifest").first).to_be_visible()
+    for message, outage in outages.items():
+        page.route(api, outage)
+        dashboard.refresh()
+        expect(page.get_by_role("alert")).to_contain_text(re.compile(f"{message}.*are from"))
+        expect(dashboard.tile("Sources reporting")).to_have_text("3 of 4")
+        expect(page.locator("main")).to_have_class("stale")
+    page.unroute(api)
+    page.get_by_role("button", name="Refresh").click()
+    expect(page.locator("#trouble")).to_be_empty()
+    expect(page.locator("main")).not_to_have_class("stale")
+    for cause in (503, 502, "ERR_FAILED"):
+        dashboard.forgive(cause)
+
+
+def test_a_tenant_goes_from_no_plan_to_overdue_to_deleted(dashboard, tenant):
+    tenant.create(slot_seconds=1, grace_seconds=0)
+    dashboard.open(tenant.name)
+    expect(dashboard.findings()).to_have_text(["There is no plan yet"])
+    expect(dashboard.panel("Send a first report")).to_contain_text(f"{tenant.path}/reports")
+
+    tenant.feed([{"a": 1}])
+    dashboard.refresh()
+    expect(dashboard.panel("Success against")).to_contain_text("No plan has been scored yet")
+    expect(dashboard.column("Contents", "Content")).to_have_text(["a"])
+
+    while tenant.status()["plan_age_seconds"] <= 2:
+        dashboard.page.wait_for_timeout(200)
+    dashboard.refresh()
+    expect(dashboard.findings()).to_have_text([re.compile(r"No new plan for \d+ seconds")])
+
+    tenant.client.delete(tenant.path)
+    dashboard.refresh()
+    expect(dashboard.page.get_by_role("alert")).to_contain_text("There is no tenant")
+    expect(dashboard.panel("Summary")).to_be_hidden()
+    dashboard.forgive(404)
+
+
+def test_the_overdue_one_of_many_tenants_comes_first_and_few_are_looked_into(dashboard, demo):
+    page, model, asked = dashboard.page, demo.client.get(demo.path).json(), []
+    items = [model | {"tenant": f"t{number:04}"} for number in range(1500)]
+    items[1400]["status"] = model["status"] | {"plan_age_seconds": 3 * 86400}
+
+    def no_history(route):
+        asked.append(route.request.url)
+        route.fulfill(json={"total": 0, "items": []})
+
+    page.route(re.compile(r"/tenants\?"), lambda route: route.fulfill(json={"items": items}))
+    page.route(re.compile(r"/tenants/t\d+/"), no_history)
+    dashboard.open()
+    expect(dashboard.rows("Tenants").first).to_contain_text("t1400Synthetic")
+    expect(dashboard.column("Tenants", "Sources")).to_have_text(["–"] * 15)
+    expect(dashboard.column("Tenants", "Plan age").first).to_have_text("3 days")
+    assert len(asked) == 2 * 15
+
+    dashboard.field("Find a tenant").fill("T0777")
+    page.get_by_role("link", name="t0777").focus()
+    items[777]["status"] = items[1400]["status"]
+    dashboard.refresh()
+    expect(dashboard.column("Tenants", "Plan")).to_have_text(["Overdue"])
+    expect(page.get_by_role("link", name="t0777")).to_be_focused()
+    page.unroute_all(behavior="ignoreErrors")
+
+
+def test_the_silent_one_of_ten_thousand_sources_comes_first(dashboard, demo):
+    model = demo.items("sources")[0]
+    items = [model | {"source": f"s{n:05}", "silent": n == 9876} for n in range(10_000)]
+
+    def sources(route):
+        limit = int(re.search(r"limit=(\d+)", route.request.url)[1])
+        route.fulfill(json={"total": len(items), "items": items[:limit]})
+
+    dashboard.page.route(re.compile(r"/sources\?"), sources)
+    dashboard.open("demo")
+    expect(dashboard.tile("Sources reporting")).to_have_text("9,999 of 10,000")
+    expect(dashboard.rows("Sources").first).to_contain_text("s09876Silent")
+    dashboard.field("Find a source").fill("s0500")
+    expect(dashboard.panel("Sources")).to_contain_text("1–6 of 10")
