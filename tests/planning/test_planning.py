@@ -36,7 +36,7 @@ def test_the_order_of_a_reports_keys_changes_nothing():
         counts = {str(rng.randrange(40)): rng.choice([0.1, 0.3, 7]) for _ in range(15)}
         forward.step(slot, counts)
         backward.step(slot, dict(reversed(counts.items())))
-    assert forward.roster.contents.tolist() == backward.roster.contents.tolist()
+    assert forward.index.contents.tolist() == backward.index.contents.tolist()
     assert np.array_equal(forward.forecast("auto").popularity, backward.forecast("auto").popularity)
 
 
@@ -44,7 +44,7 @@ def test_replaying_lessons_repeats_the_learning_exactly():
     teacher, pupil = planner("auto", max_contents=4), planner("auto", max_contents=1000)
     for slot in range(12):
         pupil.replay(teacher.step(slot, {"steady": 5, f"new{slot}": 1 + slot % 3}, {"late": 1})[1])
-    assert pupil.roster.contents.tolist() == teacher.roster.contents.tolist()
+    assert pupil.index.contents.tolist() == teacher.index.contents.tolist()
     np.testing.assert_equal(pupil.state(), teacher.state())
 
 
@@ -53,7 +53,7 @@ def test_a_popular_newcomer_displaces_a_mildly_popular_veteran():
     for slot in range(100):
         bounded.step(slot, {"hit": 8, "veteran": 2})
     bounded.step(100, {"hit": 5, "veteran": 2, "newcomer": 3})
-    assert bounded.roster.contents.tolist() == ["hit", "newcomer"]
+    assert bounded.index.contents.tolist() == ["hit", "newcomer"]
 
 
 def test_a_forgotten_content_counts_as_unseen():

@@ -107,7 +107,7 @@ class _ReplayAtSize:
         self.policy = policy
         self.lru = Lru(int(policy.cache_size)) if with_lru else None
         self._planner = planner
-        self._placer = Placer(planner.roster, policy)
+        self._placer = Placer(planner.index, policy)
         self._tracks = {key: PlacementScorer(policy) for key in planner.specs}
         self._perfect = PlacementScorer(policy)
 
@@ -122,7 +122,7 @@ class _ReplayAtSize:
     def install_plans(self) -> None:
         planner = self._planner
         for key, track in self._tracks.items():
-            if self.policy.cache_size == planner.placer.policy.cache_size:
+            if self.policy.cache_size == planner.placer.rules.cache_size:
                 track.install(planner.placements[key])
             else:
                 track.install(self._placer.place(planner.forecast(key).popularity, track.placement))

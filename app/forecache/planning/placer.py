@@ -45,30 +45,30 @@ class ContentPlacement:
 
 
 class Placer:
-    """Places popularities that are given by position in its roster."""
+    """Places popularities that are given by position in its index."""
 
-    def __init__(self, roster: ContentIndex, policy: PlacementRules) -> None:
-        self.roster = roster
-        self._policy = policy
+    def __init__(self, index: ContentIndex, rules: PlacementRules) -> None:
+        self.index = index
+        self._rules = rules
         self._sizes: Floats | None = None
 
     @property
-    def policy(self) -> PlacementRules:
-        return self._policy
+    def rules(self) -> PlacementRules:
+        return self._rules
 
-    @policy.setter
-    def policy(self, policy: PlacementRules) -> None:
-        if policy.catalog is not self._policy.catalog:
+    @rules.setter
+    def rules(self, rules: PlacementRules) -> None:
+        if rules.catalog is not self._rules.catalog:
             self._sizes = None
-        self._policy = policy
+        self._rules = rules
 
     def extend(self, contents: Collection[str]) -> None:
-        self.roster.extend(contents)
+        self.index.extend(contents)
         if self._sizes is not None:
-            self._sizes = np.concatenate([self._sizes, self.policy.catalog.sizes_of(contents)])
+            self._sizes = np.concatenate([self._sizes, self.rules.catalog.sizes_of(contents)])
 
     def drop(self, positions: Indices) -> None:
-        self.roster.drop(positions)
+        self.index.drop(positions)
         if self._sizes is not None:
             self._sizes = np.delete(self._sizes, positions)
 
@@ -85,13 +85,13 @@ class Placer:
         known = len(popularity)
         held = np.flatnonzero(probability)
         inside, outside = held[held < known], held[held >= known] - known
-        contents = self.roster.contents[inside].tolist() + id_array(outsiders)[outside].tolist()
+        contents = self.index.contents[inside].tolist() + id_array(outsiders)[outside].tolist()
         shares = np.concatenate([popularity[inside], np.zeros(len(outside))])
         by_id = np.array(sorted(range(len(contents)), key=contents.__getitem__), np.intp)
         order = by_id[np.argsort(-shares[by_id], kind="stable")]
         contents = [contents[position] for position in order.tolist()]
         shares, probability = shares[order], probability[held][order]
-        catalog = self.policy.catalog
+        catalog = self.rules.catalog
         return ContentPlacement(
             contents,
             shares,
@@ -103,21 +103,21 @@ class Placer:
 
     def _success(self, popularity: Floats, probability: Floats) -> float:
         held = np.flatnonzero(probability)
-        return min(float(popularity[held] @ self.policy.curve(probability[held])), 1.0)
+        return min(float(popularity[held] @ self.rules.curve(probability[held])), 1.0)
 
     def _solve(
         self, popularity: Floats, previous: ContentPlacement | None
     ) -> tuple[Floats, list[str]]:
-        """q* for the roster and then for the outsiders: pinned or held, but not in the roster."""
-        policy, catalog = self.policy, self.policy.catalog
-        if policy.max_churn is None:
+        """q* for the index and then for the outsiders: pinned or held, but not in the index."""
+        rules, catalog = self.rules, self.rules.catalog
+        if rules.max_churn is None:
             previous = None
         wanted = sorted(catalog.pinned.union(previous.contents if previous else ()))
-        outsiders = id_array(wanted)[self.roster.positions(wanted) < 0].tolist()
+        outsiders = id_array(wanted)[self.index.positions(wanted) < 0].tolist()
         beyond = ContentIndex(outsiders)
 
         def spread(contents: Collection[str], values: Floats | float) -> Floats:
-            positions, further = self.roster.positions(contents), beyond.positions(contents)
+            positions, further = self.index.positions(contents), beyond.positions(contents)
             positions = np.where(further < 0, positions, len(popularity) + further)
             # The spare last entry takes the contents that are in neither list, at position -1.
             dense = np.zeros(len(popularity) + len(outsiders) + 1)
@@ -127,16 +127,16 @@ class Placer:
         sizes = None
         if catalog.sizes:
             if self._sizes is None:
-                self._sizes = catalog.sizes_of(self.roster.contents.tolist())
+                self._sizes = catalog.sizes_of(self.index.contents.tolist())
             sizes = np.concatenate([self._sizes, catalog.sizes_of(outsiders)])
         probability = optimal_placement(
             np.concatenate([popularity, np.zeros(len(outsiders))]) if outsiders else popularity,
-            policy.cache_size,
-            policy.curve,
+            rules.cache_size,
+            rules.curve,
             sizes=sizes,
             pinned=spread(catalog.pinned, 1.0) > 0 if catalog.pinned else None,
             blocked=spread(catalog.blocked, 1.0) > 0 if catalog.blocked else None,
             previous=spread(previous.contents, previous.probability) if previous else None,
-            max_churn=policy.max_churn if previous else None,
+            max_churn=rules.max_churn if previous else None,
         )
         return probability, outsiders

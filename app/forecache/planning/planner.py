@@ -29,7 +29,7 @@ class SlotDelta:
 
     slot: int
     added: list[str]
-    """Contents that joined the end of the roster, before learning."""
+    """Contents that joined the end of the index, before learning."""
     positions: Indices
     counts: Floats
     dropped: Indices
@@ -54,18 +54,18 @@ class Planner:
     def __init__(
         self,
         predictors: Iterable[PredictorSpec],
-        policy: PlacementRules,
+        rules: PlacementRules,
         slot_seconds: int,
         max_contents: int = DEFAULT_MAX_CONTENTS,
-        roster: ContentIndex | None = None,
+        index: ContentIndex | None = None,
     ) -> None:
         self.specs = {spec.key: spec for spec in predictors}
         self.max_contents = max_contents
-        self.roster = ContentIndex() if roster is None else roster
-        self.placer = Placer(self.roster, policy)
+        self.index = ContentIndex() if index is None else index
+        self.placer = Placer(self.index, rules)
         self.placements: dict[str, ContentPlacement] = {}
         self._context = PredictorContext(slot_seconds, self.placer.best_success)
-        self._heat = np.zeros(len(self.roster))
+        self._heat = np.zeros(len(self.index))
         self._trained: dict[str, Predictor] = {}
         self._forecasts: dict[str, PopularityForecast] = {}
 
@@ -75,12 +75,12 @@ class Planner:
         counts: Mapping[str, float],
         late: Mapping[str, float] | None = None,
         *,
-        fixed_roster: bool = False,
+        fixed_contents: bool = False,
     ) -> tuple[dict[str, Score], SlotDelta | None]:
         """Score the standing forecasts on a slot, learn it, then forecast and place the next.
 
         Counts are positive. `late` ones belong to earlier slots: they are learnt, not scored.
-        A slot without requests changes nothing. With `fixed_roster`, no content joins or leaves.
+        A slot without requests changes nothing. With `fixed_contents`, no content joins or leaves.
         """
         values, positions = self._locate(counts)
         scores = self._score(counts, values, positions) if counts else {}
@@ -89,18 +89,18 @@ class Planner:
             merged.update(late)
             counts = merged
             values, positions = self._locate(counts)
-        lesson = self._teach(slot, counts, values, positions, fixed_roster)
-        if lesson:
+        delta = self._teach(slot, counts, values, positions, fixed_contents)
+        if delta:
             self.place()
-        return scores, lesson
+        return scores, delta
 
     def learn(self, slot: int, counts: Mapping[str, float]) -> None:
         """Learn a slot as `step` does, without the cost of scoring and placing."""
-        self._teach(slot, counts, *self._locate(counts), fixed_roster=False)
+        self._teach(slot, counts, *self._locate(counts), fixed_contents=False)
 
-    def replay(self, lesson: SlotDelta) -> None:
-        self._learn(lesson.slot, lesson.added, lesson.positions, lesson.counts)
-        self._forget(lesson.dropped)
+    def replay(self, delta: SlotDelta) -> None:
+        self._learn(delta.slot, delta.added, delta.positions, delta.counts)
+        self._forget(delta.dropped)
 
     def forecast(self, key: str) -> PopularityForecast:
         if key not in self._forecasts:
@@ -114,13 +114,13 @@ class Planner:
             for key in self._trained
         }
 
-    def set_policy(self, policy: PlacementRules) -> None:
-        self.placer.policy = policy
-        self._forecasts = {}  # The asp model forecasts from successes, which the policy sets.
+    def set_rules(self, rules: PlacementRules) -> None:
+        self.placer.rules = rules
+        self._forecasts = {}  # The asp model forecasts from successes, which the rules set.
 
     def forget_coldest(self) -> Indices:
         """Come down to `max_contents`, and return the positions that were dropped."""
-        excess = len(self.roster) - self.max_contents
+        excess = len(self.index) - self.max_contents
         if excess <= 0:
             return np.empty(0, np.intp)
         threshold = np.partition(self._heat, excess - 1)[excess - 1]
@@ -131,7 +131,7 @@ class Planner:
         return dropped
 
     def state(self) -> NamedArrays:
-        """What was learnt about the roster: `heat`, and `KEY/NAME` for each predictor's arrays."""
+        """What was learnt about the index: `heat`, and `KEY/NAME` for each predictor's arrays."""
         return {"heat": self._heat} | {
             f"{key}/{name}": array
             for key, predictor in self._trained.items()
@@ -139,7 +139,7 @@ class Planner:
         }
 
     def restore(self, state: NamedArrays) -> None:
-        """Take over `state`, made on an equal roster. Predictors that it lacks stay untrained."""
+        """Take over `state`, made on an equal index. Predictors that it lacks stay untrained."""
         self._heat = state["heat"]
         self._trained, self._forecasts = {}, {}
         for key, spec in self.specs.items():
@@ -150,7 +150,7 @@ class Planner:
                 self._trained[key].restore(own)
 
     def _locate(self, counts: Mapping[str, float]) -> tuple[Floats, Indices]:
-        return np.fromiter(counts.values(), float, len(counts)), self.roster.positions(counts)
+        return np.fromiter(counts.values(), float, len(counts)), self.index.positions(counts)
 
     def _score(
         self, counts: Mapping[str, float], values: Floats, positions: Indices
@@ -158,7 +158,7 @@ class Planner:
         if not self.placements:
             return {}
         seen = np.where(self._heat[positions] > 0, positions, -1)
-        outcome = SlotScorer(counts, values, seen, self.placer.policy)
+        outcome = SlotScorer(counts, values, seen, self.placer.rules)
         return {
             key: outcome.score(self.forecast(key), placement)
             for key, placement in self.placements.items()
@@ -170,28 +170,28 @@ class Planner:
         counts: Mapping[str, float],
         values: Floats,
         positions: Indices,
-        fixed_roster: bool,
+        fixed_contents: bool,
     ) -> SlotDelta | None:
         new = np.flatnonzero(positions < 0)
         added: list[str] = []
-        if fixed_roster:
+        if fixed_contents:
             values, positions = np.delete(values, new), np.delete(positions, new)
         elif len(new):
             # Newcomers join in order of id, so that the order of a report's keys changes nothing.
             newcomers = id_array(counts)[new].tolist()
             order = sorted(range(len(new)), key=newcomers.__getitem__)
             added = [newcomers[index] for index in order]
-            positions[new[order]] = np.arange(len(self.roster), len(self.roster) + len(new))
+            positions[new[order]] = np.arange(len(self.index), len(self.index) + len(new))
         if not len(values):
             return None
         self._learn(slot, added, positions, values)
-        dropped = np.empty(0, np.intp) if fixed_roster else self.forget_coldest()
+        dropped = np.empty(0, np.intp) if fixed_contents else self.forget_coldest()
         return SlotDelta(slot, added, positions, values, dropped)
 
     def _learn(self, slot: int, added: list[str], positions: Indices, values: Floats) -> None:
         if added:
             self.placer.extend(added)
-        counts = np.zeros(len(self.roster))
+        counts = np.zeros(len(self.index))
         counts[positions] = values
         heat = np.zeros(len(counts))
         cooled = heat[: len(self._heat)]
@@ -207,7 +207,7 @@ class Planner:
     def _forget(self, dropped: Indices) -> None:
         if not len(dropped):
             return
-        kept = np.delete(np.arange(len(self.roster)), dropped)
+        kept = np.delete(np.arange(len(self.index)), dropped)
         self.placer.drop(dropped)
         self._heat, self._forecasts = self._heat[kept], {}
         for predictor in self._trained.values():

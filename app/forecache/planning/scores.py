@@ -40,12 +40,12 @@ class SlotScorer:
         counts: Mapping[str, float],
         values: Floats,
         positions: Indices,
-        policy: PlacementRules,
+        rules: PlacementRules,
     ) -> None:
         """`values` are the counts in order, and `positions` their places in a forecast, or -1."""
-        self.counts, self.values, self.positions, self.policy = counts, values, positions, policy
+        self.counts, self.values, self.positions, self.rules = counts, values, positions, rules
         self._total = float(values.sum())
-        self._best_success = Placer(ContentIndex(counts), policy).best_success(values / self._total)
+        self._best_success = Placer(ContentIndex(counts), rules).best_success(values / self._total)
 
     def score(self, forecast: PopularityForecast, placement: ContentPlacement) -> Score:
         seen = self.positions >= 0
@@ -54,7 +54,7 @@ class SlotScorer:
         error = forecast.popularity.copy()
         error[positions] -= shares
         held = np.fromiter(map(self.counts.get, placement.contents, repeat(0.0)), float)
-        success = min(float(held / self._total @ self.policy.curve(placement.probability)), 1.0)
+        success = min(float(held / self._total @ self.rules.curve(placement.probability)), 1.0)
         abstained = 0.0 if forecast.abstained is None else shares @ forecast.abstained[positions]
         return Score(
             squared_error=float(error @ error + unseen @ unseen),

@@ -67,7 +67,7 @@ def _change(edit: TenantUpdate, new: TenantSettings) -> None:
     replay = None
     if list(new.specs) != list(old.specs) or new.slot_seconds != old.slot_seconds:
         replay = retraining.change_predictors(edit, old)
-    known = len(edit.planner.roster) if replay else edit.row.contents
+    known = len(edit.planner.index) if replay else edit.row.contents
     shrunk = known > new.max_contents
     reshaped = shrunk or any(
         getattr(new, name) != getattr(old, name) for name in ("cache_size", "objective", "network")
@@ -78,7 +78,7 @@ def _change(edit: TenantUpdate, new: TenantSettings) -> None:
     if replay or shrunk:
         edit.save_checkpoint()
     if reshaped or new.deciding_key != old.deciding_key:
-        edit.planner.set_policy(new.policy(edit.catalog))
+        edit.planner.set_rules(new.policy(edit.catalog))
         edit.planner.place()
         edit.publish(old_plan_holds=not reshaped)
     elif replay:

@@ -100,16 +100,16 @@ def change_predictors(edit: TenantUpdate, old: TenantSettings) -> RetrainingPass
     added = [spec for key, spec in new.specs.items() if key not in old.specs]
     afresh = len(added) == len(new.specs) or new.slot_seconds != old.slot_seconds
     trainee = (
-        replay.planner(new.specs.values()) if afresh else replay.planner(added, edit.planner.roster)
+        replay.planner(new.specs.values()) if afresh else replay.planner(added, edit.planner.index)
     )
     served = _stored_placements(edit)
     if added:
         # A waiting report reaches the kept predictors with the next slot, and so must the new.
         for slot, counts in replay.slots(with_waiting=afresh):
-            scored, _ = trainee.step(slot, counts, fixed_roster=not afresh)
+            scored, _ = trainee.step(slot, counts, fixed_contents=not afresh)
             replay.scores += closing.score_rows(slot, scored)
     if not afresh:
-        joined = replay.planner(new.specs.values(), edit.planner.roster)
+        joined = replay.planner(new.specs.values(), edit.planner.index)
         joined.restore(trainee.state() | edit.planner.state())
         kept = {key: placement for key, placement in served.items() if key in new.specs}
         joined.placements = trainee.placements | kept

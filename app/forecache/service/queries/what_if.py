@@ -60,7 +60,7 @@ def successes(
     def success(cache_size: float) -> float | None:
         if cache_size < least_size:
             return None
-        placer.policy = PlacementRules(cache_size, curve, catalog=catalog)
+        placer.rules = PlacementRules(cache_size, curve, catalog=catalog)
         return placer.best_success(ranked.popularity)
 
     return row.plan, [(size, success(size)) for size in cache_sizes or [settings.cache_size]]

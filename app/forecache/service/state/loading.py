@@ -65,14 +65,14 @@ def take_planner(
                 roster.extend(
                     formats.unpack_roster_change(read_learnt(session, tenant, memory.roster))[0]
                 )
-            planner = Planner(settings.specs.values(), policy, settings.slot_seconds, roster=roster)
+            planner = Planner(settings.specs.values(), policy, settings.slot_seconds, index=roster)
             if memory.state:
                 planner.restore(read_learnt(session, tenant, memory.state))
             held = _CachedPlanner(planner, BlobRefs(), settings.slot_seconds)
         planner = held.planner
         planner.max_contents = settings.max_contents
-        if planner.placer.policy != policy:
-            planner.set_policy(policy)
+        if planner.placer.rules != policy:
+            planner.set_rules(policy)
         for name in memory.lessons[len(held.memory.lessons) :]:
             planner.replay(formats.unpack_lesson(read_learnt(session, tenant, name)))
         if held.memory.placements != memory.placements:
@@ -83,8 +83,8 @@ def take_planner(
 def return_planner(
     service: Service, tenant: str, settings: TenantSettings, memory: BlobRefs, planner: Planner
 ) -> None:
-    size = state_bytes(planner) + id_bytes(planner.roster.contents)
-    size += sum(8 * len(planner.roster) + id_bytes(p.contents) for p in planner.placements.values())
+    size = state_bytes(planner) + id_bytes(planner.index.contents)
+    size += sum(8 * len(planner.index) + id_bytes(p.contents) for p in planner.placements.values())
     service.cache.put(
         ("planner", tenant), _CachedPlanner(planner, memory, settings.slot_seconds), size
     )

@@ -89,7 +89,7 @@ class TenantUpdate:
         self.memory = replace(self.memory, lessons=(*self.memory.lessons, name))
 
     def save_checkpoint(self) -> None:
-        roster = self._put("roster", formats.pack_roster(self.planner.roster.contents.tolist()))
+        roster = self._put("roster", formats.pack_roster(self.planner.index.contents.tolist()))
         state = self._put("state", self.planner.state(), compress=False)
         self.memory = replace(self.memory, roster=roster, state=state, lessons=())
 
@@ -140,7 +140,7 @@ class TenantUpdate:
                 retained_from=self._drop_old_slots(session),
                 plan=self.plan,
                 last_plan=self.plan or self.row.last_plan,
-                contents=len(self.planner.roster) if self._planner else self.row.contents,
+                contents=len(self.planner.index) if self._planner else self.row.contents,
                 memory=self.memory.text(),
             )
             in_use = self.memory.names() | plans.blobs_in_use(session, self.tenant)
