@@ -21,8 +21,13 @@ from tests.support.processes import require
 from tests.support.server import Server, clean_environment
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+README = ROOT / "README.md"
+PAGES = [README, *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```\n(?:\n```json\n(.*?)^```)?", re.M | re.S)
+
+
+def path_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +61,7 @@ def assert_shows(printed, shown):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=path_of
 )
 def test_the_examples_work(page, server, tmp_path):
     require(shutil.which("curl"), "needs curl")
@@ -88,7 +93,7 @@ def test_the_examples_work(page, server, tmp_path):
         run(sys.executable, "-c", program)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=path_of)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         linked = page.parent / target if target else page
@@ -96,11 +101,24 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)$", linked.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
-    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text()
+
+
+def test_the_readmes_table_lists_every_page():
+    table = README.read_text().partition("\n## Docs\n")[2]
+    assert [path_of(page) for page in PAGES[1:] if f"({path_of(page)})" not in table] == []
+
+
+def test_pages_named_in_the_source_exist():
+    folders = ("app/forecache", "benchmarks", "deploy", "tests")
+    files = [file for folder in folders for file in (ROOT / folder).rglob("*") if file.is_file()]
+    sources = [file.read_bytes() for file in files if file.suffix != ".pyc"]
+    named = {page.decode() for text in sources for page in re.findall(rb"docs/[\w/-]+\.md", text)}
+    assert named
+    assert named <= {path_of(page) for page in PAGES}
 
 
 def test_every_route_setting_and_error_code_is_documented(server):
-    manual = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("api", "settings"))
+    manual = "".join(page.read_text() for page in ROOT.glob("docs/reference/*.md"))
     with server.client() as client:
         document = client.get("/openapi.json").json()
     routes = [path.removeprefix("/v1/tenants/{tenant}") for path in document["paths"]]

@@ -102,7 +102,7 @@ def test_the_manual_lists_the_claims_that_the_command_judges(finished):
         lines = path.read_text(encoding="utf-8").splitlines()
         return [match[1] for line in lines if (match := re.match(JUDGED_ROW, line))]
 
-    manual = Path(__file__).parents[2] / "docs" / "paper-claims.md"
+    manual = Path(__file__).parents[2] / "docs/explanation/paper-claims.md"
     assert claims(manual) == claims(finished[0] / "claims.md") != []
 
 

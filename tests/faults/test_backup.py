@@ -1,4 +1,4 @@
-"""The commands of docs/backup.md, run while reports arrive."""
+"""The commands of docs/operate/backup.md, run while reports arrive."""
 
 import re
 import shutil
@@ -15,7 +15,7 @@ from tests.support.processes import require, wait_until
 from tests.support.server import Server
 from tests.support.traffic import NO_GRACE, TALLY, answers, assert_learnt_once, random_counts
 
-PAGE = Path(__file__).parents[2] / "docs" / "backup.md"
+PAGE = Path(__file__).parents[2] / "docs/operate/backup.md"
 SOURCES = ("north", "south")
 
 

@@ -1,4 +1,4 @@
-// Is it working? Each finding is { tone, title, advice }. docs/dashboard.md lists the rules.
+// Is it working? Each finding is { tone, title, advice }. docs/operate/dashboard.md lists the rules.
 
 import { duration, measure, number, percent, plural } from "./format.js";
 import { average } from "./scores.js";

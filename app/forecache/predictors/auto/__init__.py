@@ -1,4 +1,4 @@
-"""The default predictor, which needs no tuning. docs/auto.md gives the method and its reasons.
+"""The default predictor, which needs no tuning. docs/explanation/auto.md gives the method.
 
 Every content gets a blend of its running averages. The hottest few thousand, the head, also get a
 regression on trend, age and cycles, which a second blend trusts as far as it has earned.
