@@ -6,14 +6,18 @@ PORT ?= 8000
 COMPOSE ?= docker compose
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PYTEST := $(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test lint format bench-setup constraints up down
+.PHONY: run test quick lint format bench-setup constraints up down
 
 run: .venv/.run  ## Serve on SQLite, with a demo tenant
 	@$(BIN)/forecache serve --demo --host $(HOST) --port $(PORT)
 
 test: .venv/.test  ## Run the tests; ARGS goes to pytest
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) $(ARGS)
+
+quick: .venv/.test  ## Run all but the slow tests, between commits
+	$(PYTEST) -m 'not slow' $(ARGS)
 
 lint: .venv/.lint  ## Check style, types and the layers
 	$(BIN)/ruff check .

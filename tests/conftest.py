@@ -13,6 +13,44 @@ for _name in [name for name in os.environ if name.startswith("FORECACHE_")]:
     if not _name.startswith("FORECACHE_TEST_"):
         del os.environ[_name]
 
+# Whole folders and files that count as marked `slow`, longest first.
+SLOW = (
+    "tests/packaging/",
+    "tests/cli/test_reproduce.py",
+    "tests/faults/",
+    "tests/dashboard/",
+    "tests/contract/test_schemathesis.py",
+    "tests/contract/test_report_rules.py",
+    "tests/cli/test_serve.py",
+    "tests/placement/test_optimality.py",
+    "tests/api/http/test_limits.py",
+    "tests/agent/test_end_to_end.py",
+    "tests/agent/test_command.py",
+    "tests/agent/test_deploy.py",
+    "tests/test_docs.py",
+    "tests/demo/test_feeder.py",
+    "tests/api/test_operations.py",
+    "tests/api/test_behind_nginx.py",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the slow tests, and start with them, so that no core is left with one at the end."""
+
+    def rank(item):
+        return next((n for n, path in enumerate(SLOW) if item.nodeid.startswith(path)), len(SLOW))
+
+    items.sort(key=rank)
+    for item in items:
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        on_postgres = (
+            "postgres_url" in getattr(item, "fixturenames", ())
+            or parameters.get("database_url") == "postgres"
+        )
+        if rank(item) < len(SLOW) or on_postgres:
+            item.add_marker(pytest.mark.slow)
+
 
 def pytest_terminal_summary(terminalreporter):
     """Say why tests were skipped, once for each reason."""
