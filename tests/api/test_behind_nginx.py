@@ -11,7 +11,7 @@ from tests.support.api import Tenant
 from tests.support.processes import free_port, require, wait_until
 from tests.support.server import Server
 
-PAGE = Path(__file__).parents[2] / "docs/operate/install.md"
+PAGE = Path(__file__).parents[2] / "docs/operate/security.md"
 NGINX = shutil.which("nginx") or shutil.which("/usr/sbin/nginx")
 
 
