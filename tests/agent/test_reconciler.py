@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from forecache.agent import reconciler as keeper_module
+from forecache.agent import reconciler as reconciler_module
 from forecache.agent.backends.nginx import NginxCache
 from forecache.agent.reconciler import CacheReconciler
 from forecache.agent.state import AgentState
@@ -11,7 +11,7 @@ from tests.support.edge import Scripted
 from tests.support.processes import wait_until
 
 
-class Shelf:
+class FakeCache:
     """A cache that stores what is asked for, except what is `broken`."""
 
     def __init__(self):
@@ -36,18 +36,18 @@ def clock(monkeypatch):
         def monotonic(self):
             return self.now
 
-    monkeypatch.setattr(keeper_module, "time", clock := Clock())
+    monkeypatch.setattr(reconciler_module, "time", clock := Clock())
     return clock
 
 
 @pytest.fixture
-def shelf():
-    return Shelf()
+def cache():
+    return FakeCache()
 
 
 @pytest.fixture
-def server(own, shelf):
-    return own(Scripted(shelf))
+def server(own, cache):
+    return own(Scripted(cache))
 
 
 @pytest.fixture
@@ -56,111 +56,111 @@ def start(own, server, tmp_path):
     return lambda: CacheReconciler(state, NginxCache(server.url), concurrency=2)
 
 
-def settle(keeper, manifest=None):
+def settle(reconciler, manifest=None):
     if manifest is not None:
-        keeper.want(manifest)
-    while keeper.purge_next() or keeper.warm_next(60):
+        reconciler.want(manifest)
+    while reconciler.purge_next() or reconciler.warm_next(60):
         pass
-    keeper.take_stock()
-    return keeper
+    reconciler.record_progress()
+    return reconciler
 
 
-def test_only_the_difference_is_requested_most_popular_first(start, server, shelf):
-    keeper = settle(start(), ["/z", "/a"])
+def test_only_the_difference_is_requested_most_popular_first(start, server, cache):
+    reconciler = settle(start(), ["/z", "/a"])
     assert server.requests[0].target == "/z"
     server.requests.clear()
-    settle(keeper, ["/a", "/b"])
-    assert shelf.held == {"/a", "/b"}
+    settle(reconciler, ["/a", "/b"])
+    assert cache.held == {"/a", "/b"}
     assert (set(server.targets("GET")), server.targets("PURGE")) == ({"/b"}, ["/z"])
 
 
-def test_what_was_warmed_before_a_restart_is_purged_after_it(start, shelf):
+def test_what_was_warmed_before_a_restart_is_purged_after_it(start, cache):
     settle(start(), ["/a", "/b"])
     settle(start(), ["/b"])
-    assert shelf.held == {"/b"}
+    assert cache.held == {"/b"}
     assert start().want(["/b"]) == ([], [])
 
 
-def test_a_wiped_cache_is_refilled_with_no_word_from_the_service(start, shelf, clock):
-    keeper = settle(start(), ["/a"])
-    shelf.held.clear()
+def test_a_wiped_cache_is_refilled_with_no_word_from_the_service(start, cache, clock):
+    reconciler = settle(start(), ["/a"])
+    cache.held.clear()
     clock.now += 61
-    settle(keeper)
-    assert shelf.held == {"/a"}
-    shelf.held.clear()
+    settle(reconciler)
+    assert cache.held == {"/a"}
+    cache.held.clear()
     settle(start())
-    assert shelf.held == {"/a"}
+    assert cache.held == {"/a"}
 
 
-def test_failing_objects_are_retried_later_and_block_nothing(start, shelf, clock, caplog):
-    keeper = settle(start(), ["/stuck", "/old"])
-    shelf.broken = {"/stuck", "/broken"}
-    settle(keeper, ["/broken", "/new"])
-    assert shelf.held == {"/stuck", "/new"}
+def test_failing_objects_are_retried_later_and_block_nothing(start, cache, clock, caplog):
+    reconciler = settle(start(), ["/stuck", "/old"])
+    cache.broken = {"/stuck", "/broken"}
+    settle(reconciler, ["/broken", "/new"])
+    assert cache.held == {"/stuck", "/new"}
     assert "cannot warm /broken: the cache answered 502" in caplog.text
     assert "cannot purge /stuck" in caplog.text
-    shelf.broken = set()
+    cache.broken = set()
     clock.now += 2
-    settle(keeper)
-    assert shelf.held == {"/broken", "/new"}
+    settle(reconciler)
+    assert cache.held == {"/broken", "/new"}
 
 
-def test_objects_that_failed_before_cannot_take_every_thread(start, server, shelf, clock):
-    shelf.broken = {"/slow1", "/slow2"}
-    keeper = settle(start(), ["/slow1", "/slow2"])
+def test_objects_that_failed_before_cannot_take_every_thread(start, server, cache, clock):
+    cache.broken = {"/slow1", "/slow2"}
+    reconciler = settle(start(), ["/slow1", "/slow2"])
     release = threading.Event()
     server.answer = lambda request: (
-        ("slow" not in request.target or release.wait(20)) and shelf(request)
+        ("slow" not in request.target or release.wait(20)) and cache(request)
     )
     clock.now += 2
     with ThreadPoolExecutor() as pool:
-        pool.submit(keeper.warm_next, 60)
+        pool.submit(reconciler.warm_next, 60)
         wait_until(lambda: len(server.requests) == 3)
-        settle(keeper, ["/slow1", "/slow2", "/quick"])
+        settle(reconciler, ["/slow1", "/slow2", "/quick"])
         release.set()
-    assert shelf.held == {"/quick"}
+    assert cache.held == {"/quick"}
     assert server.targets("GET").count("/slow2") == 1
 
 
-def test_an_object_dropped_during_its_download_is_purged_after_it(start, server, shelf):
-    keeper = start()
+def test_an_object_dropped_during_its_download_is_purged_after_it(start, server, cache):
+    reconciler = start()
 
     def drop_meanwhile(request):
-        keeper.want([])
-        return shelf(request)
+        reconciler.want([])
+        return cache(request)
 
     server.answer = drop_meanwhile
-    settle(keeper, ["/a"])
-    assert (server.targets("PURGE"), shelf.held) == (["/a"], set())
+    settle(reconciler, ["/a"])
+    assert (server.targets("PURGE"), cache.held) == (["/a"], set())
 
 
-def test_an_abandoned_download_that_lands_after_its_purge_is_purged_again(start, shelf, clock):
-    shelf.broken = {"/a"}
-    keeper = settle(start(), ["/a"])
-    shelf.broken = set()
-    settle(keeper, [])
-    shelf.held.add("/a")
+def test_an_abandoned_download_that_lands_after_its_purge_is_purged_again(start, cache, clock):
+    cache.broken = {"/a"}
+    reconciler = settle(start(), ["/a"])
+    cache.broken = set()
+    settle(reconciler, [])
+    cache.held.add("/a")
     clock.now += 601
-    settle(keeper)
-    assert shelf.held == set()
+    settle(reconciler)
+    assert cache.held == set()
 
 
 def test_a_cache_that_comes_back_empty_is_refilled_at_once(
-    own, start, server, shelf, clock, caplog
+    own, start, server, cache, clock, caplog
 ):
-    keeper = settle(start(), ["/a"])
+    reconciler = settle(start(), ["/a"])
     server.close()
-    shelf.held.clear()
-    settle(keeper, ["/a", "/b", "/c"])
+    cache.held.clear()
+    settle(reconciler, ["/a", "/b", "/c"])
     assert caplog.text.count("cannot reach the cache") == 1
-    own(Scripted(shelf, server.port))
+    own(Scripted(cache, server.port))
     clock.now += 2
-    settle(keeper)
-    assert shelf.held == {"/a", "/b", "/c"}
+    settle(reconciler)
+    assert cache.held == {"/a", "/b", "/c"}
 
 
-def test_ids_that_are_not_paths_are_named_once_and_left_out(start, shelf, caplog):
-    keeper = settle(start(), ["film-7", "/a"])
-    settle(keeper, ["film-7", "/a"])
-    assert shelf.held == {"/a"}
+def test_ids_that_are_not_paths_are_named_once_and_left_out(start, cache, caplog):
+    reconciler = settle(start(), ["film-7", "/a"])
+    settle(reconciler, ["film-7", "/a"])
+    assert cache.held == {"/a"}
     assert caplog.text.count("'film-7'") == 1

@@ -23,15 +23,13 @@ def sending(own, tmp_path):
         log = tmp_path / "access.log"
         log.write_text(log_line("/a", now - 120) + log_line("/b", now - 60))
         state = own(AgentState(tmp_path, "city", "cell"))
-        ledger = own(ReportOutbox(state, log, now - 120))
-        ledger.use_slot_seconds(60, now)
-        list(ledger.count(now))
-        ledger.seal(now)
+        outbox = own(ReportOutbox(state, log, now - 120))
+        outbox.use_slot_seconds(60, now)
+        list(outbox.count(now))
+        outbox.seal(now)
         script = iter(answers)
         service = own(Scripted(lambda request: next(script) if request.body else (200, {}, TENANT)))
-        return ReportSender(
-            own(Client(service.url, retries=0)), state, ledger, "city", "cell"
-        ), service
+        return ReportSender(own(Client(service.url, retries=0)), state, outbox), service
 
     return build
 

@@ -12,21 +12,21 @@ from tests.support.processes import require
 
 
 class Reader:
-    """With `restarts`, every reading is done by a new follower that has only the cursors."""
+    """With `restarts`, every reading is done by a new tailer that has only the cursors."""
 
     def __init__(self, log, restarts):
         self.restarts = restarts
-        self.follower = LogTailer(log, [])
-        self.follower.skip_rotated()
+        self.tailer = LogTailer(log, [])
+        self.tailer.skip_rotated()
 
     def read(self):
         if self.restarts:
-            self.follower.close()
-            self.follower = LogTailer(self.follower.path, self.follower.cursors)
-        return [line.decode() for batch, _ in self.follower.batches() for line in batch]
+            self.tailer.close()
+            self.tailer = LogTailer(self.tailer.path, self.tailer.cursors)
+        return [line.decode() for batch, _ in self.tailer.batches() for line in batch]
 
     def close(self):
-        self.follower.close()
+        self.tailer.close()
 
 
 def compress(path):

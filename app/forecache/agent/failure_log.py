@@ -22,7 +22,7 @@ class FailureLog:
             logger.warning("%s", message)
             self._message, self._logged_at = message, now
 
-    def over(self) -> None:
+    def recovered(self) -> None:
         if self._message is not None:
             self._message = None
             logger.info("%s", self._recovery)

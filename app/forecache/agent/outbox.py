@@ -40,6 +40,8 @@ _ADD_COUNT = """
 
 @dataclass(frozen=True)
 class SealedReport:
+    """A slot's counts, which no longer change."""
+
     slot: int
     counts: dict[str, int]
 
@@ -61,7 +63,7 @@ class _Slots:
 
 
 class ReportOutbox:
-    """One thread may call `count` and `seal` while another takes the reports."""
+    """Counts the log and holds reports until they are sent. Another thread may take them."""
 
     def __init__(self, state: AgentState, log: Path, now: float) -> None:
         self._state = state
@@ -74,16 +76,16 @@ class ReportOutbox:
             self._position = msgspec.json.decode(saved.get("position", "{}"), type=_Position)
             for slot, client, content in database.execute("SELECT * FROM ranges"):
                 self._ranges[slot].add((client, content))
-            self._follower = LogTailer(log, [replace(cursor) for cursor in self._position.cursors])
+            self._tailer = LogTailer(log, [replace(cursor) for cursor in self._position.cursors])
             if self._position.path != str(log):
                 check_readable(log)
-                self._follower.skip_rotated()
+                self._tailer.skip_rotated()
                 unsealed_from = (self._slots.sealed_through + 1) * self._slots.seconds
                 self._position.path, self._position.history_before = str(log), unsealed_from or now
                 self._save_position(database)
 
     def close(self) -> None:
-        self._follower.close()
+        self._tailer.close()
 
     @property
     def slot_seconds(self) -> int:
@@ -121,7 +123,7 @@ class ReportOutbox:
 
     def count(self, now: float) -> Iterator[None]:
         """Read the log to its end. Yields after each saved batch, where the caller may stop."""
-        for lines, stray in self._follower.batches():
+        for lines, stray in self._tailer.batches():
             requests = list(self._parse(lines))
             if stray:
                 sealed_at = min((self._slots.sealed_through + 1) * self._slots.seconds, now)
@@ -130,7 +132,7 @@ class ReportOutbox:
                 self._add(database, requests, now)
                 self._save_position(database)
             yield
-        if self._position.history_before or self._position.cursors != self._follower.cursors:
+        if self._position.history_before or self._position.cursors != self._tailer.cursors:
             with self._state.transaction() as database:
                 self._position.history_before = None
                 self._save_position(database)
@@ -213,7 +215,7 @@ class ReportOutbox:
         database.executemany(_ADD_COUNT, [(new_slot(slot), *rest) for slot, *rest in rows])
 
     def _save_position(self, database: sqlite3.Connection) -> None:
-        self._position.cursors = [replace(cursor) for cursor in self._follower.cursors]
+        self._position.cursors = [replace(cursor) for cursor in self._tailer.cursors]
         _save(database, "position", self._position)
 
 

@@ -7,15 +7,10 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from forecache.agent.backends.nginx import (
-    CacheUnreachableError,
-    NginxCache,
-    ObjectError,
-    request_target,
-    shown,
-)
+from forecache.agent.backends.nginx import CacheUnreachableError, NginxCache, request_target, shown
 from forecache.agent.failure_log import FailureLog
 from forecache.agent.state import AgentState
+from forecache.errors import ForecacheError
 
 logger = logging.getLogger(__name__)
 
@@ -39,7 +34,7 @@ class _Object:
 
 
 class CacheReconciler:
-    """Threads call `warm_next` and `purge_next`; each call deals with at most one object.
+    """Warms and purges a cache, one object a call, until it holds exactly its manifest.
 
     An object is written down before it is first requested and struck out after it is purged, so
     a crash leaves nothing in the cache that the agent has forgotten. Each held object is asked
@@ -50,7 +45,7 @@ class CacheReconciler:
         self._state = state
         self._cache = cache
         self._lock = threading.Lock()
-        self._trouble = FailureLog("the cache answers again")
+        self._failures = FailureLog("the cache answers again")
         self._paused_until = 0.0
         # Objects that failed before get only half of the threads, whatever their number.
         self._retries_free = max(1, concurrency // 2)
@@ -93,10 +88,10 @@ class CacheReconciler:
             self._retries_free -= bool(retry)
         try:
             downloaded = self._cache.warm(target)
-        except (ObjectError, CacheUnreachableError) as error:
+        except ForecacheError as error:
             self._failed("warm", target, error)
         else:
-            self._trouble.over()
+            self._failures.recovered()
             with self._lock:
                 self._downloads += downloaded
                 entry = self._objects[target]
@@ -114,10 +109,10 @@ class CacheReconciler:
                 return False
         try:
             was_held = self._cache.purge(target)
-        except (ObjectError, CacheUnreachableError) as error:
+        except ForecacheError as error:
             self._failed("purge", target, error)
             return True
-        self._trouble.over()
+        self._failures.recovered()
         with self._lock:
             entry = self._objects[target]
             entry.held = False
@@ -131,7 +126,7 @@ class CacheReconciler:
                 self._purged.append(target)
         return True
 
-    def take_stock(self) -> None:
+    def record_progress(self) -> None:
         """Strike out what was purged, and log how full the cache is if anything has changed."""
         with self._lock:
             if self._purged:
@@ -155,13 +150,8 @@ class CacheReconciler:
         return sum(entry.held for entry in wanted), len(wanted)
 
     def _ranks(self, contents: Iterable[str]) -> dict[bytes, int]:
-        ranks: dict[bytes, int] = {}
-        not_paths = set()
-        for content in contents:
-            if target := request_target(content):
-                ranks.setdefault(target, len(ranks))
-            else:
-                not_paths.add(content)
+        targets = {content: request_target(content) for content in contents}
+        not_paths = {content for content, target in targets.items() if not target}
         if new := not_paths - self._not_paths:
             logger.warning(
                 "leaving out %d of the manifest's ids that are not paths like /a.mp4, such as %r",
@@ -169,13 +159,14 @@ class CacheReconciler:
                 min(new),
             )
         self._not_paths = not_paths
-        return ranks
+        unique = dict.fromkeys(filter(None, targets.values()))
+        return {target: rank for rank, target in enumerate(unique)}
 
-    def _failed(self, action: str, target: bytes, error: Exception) -> None:
+    def _failed(self, action: str, target: bytes, error: ForecacheError) -> None:
         with self._lock:
             entry = self._objects[target]
             if isinstance(error, CacheUnreachableError):
-                self._trouble.report(f"{error}; trying again")
+                self._failures.report(f"{error}; trying again")
                 self._paused_until = time.monotonic() + _FIRST_RETRY_SECONDS
                 self._release(target, 0)
                 # It may come back empty.
@@ -212,8 +203,7 @@ class CacheReconciler:
         heapq.heappush(queue, (entry.due, entry.rank or 0, target))
 
     def _schedule_all(self) -> None:
-        for queue in (self._warms, self._retries, self._purges):
-            queue.clear()
+        self._warms, self._retries, self._purges = [], [], []
         for target, entry in self._objects.items():
             if not entry.busy:
                 self._schedule(target, entry)

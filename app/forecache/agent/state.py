@@ -5,7 +5,7 @@ import os
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from forecache.errors import ForecacheError, InputError
@@ -34,31 +34,25 @@ def default_folder(tenant: str, station: str) -> Path:
 
 
 class AgentState:
-    """Holds the folder's lock until closed. With `scratch`, works on a copy in memory instead."""
+    """One station's state folder, locked until closed. With `scratch`, a copy of it in memory."""
 
     def __init__(self, folder: Path, tenant: str, station: str, *, scratch: bool = False) -> None:
-        self.folder = folder
-        self._turn = threading.Lock()
-        self._lock_file: int | None = None
-        with self._naming_failures():
-            self._database = self._copy() if scratch else self._open()
-        try:
+        self.folder, self.tenant, self.station = folder, tenant, station
+        self._lock = threading.Lock()
+        with self._naming_failures(), ExitStack() as opened:
+            self._database = self._copy() if scratch else self._open(opened)
+            opened.callback(self._database.close)
             self._claim(tenant, station)
-        except ForecacheError:
-            self.close()
-            raise
+            self._opened = opened.pop_all()
 
     def close(self) -> None:
-        with self._turn:
-            self._database.close()
-            if self._lock_file is not None:
-                os.close(self._lock_file)
-                self._lock_file = None
+        with self._lock:
+            self._opened.close()
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         """All of the block is on disk when it ends, or none of it. Threads take turns."""
-        with self._turn, self._naming_failures(), self._database:
+        with self._lock, self._naming_failures(), self._database:
             yield self._database
 
     def write_file(self, name: str, content: bytes) -> Path:
@@ -69,13 +63,13 @@ class AgentState:
             os.fsync(file.fileno())
         return path
 
-    def _open(self) -> sqlite3.Connection:
+    def _open(self, opened: ExitStack) -> sqlite3.Connection:
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self._lock_file = os.open(self.folder / "lock", os.O_CREAT | os.O_RDWR, 0o600)
+        lock_file = os.open(self.folder / "lock", os.O_CREAT | os.O_RDWR, 0o600)
+        opened.callback(os.close, lock_file)
         try:
-            fcntl.flock(self._lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            os.close(self._lock_file)
             raise InputError(
                 f"another agent is running on the state folder {self.folder}: "
                 "stop it, or give each cache its own --station"

@@ -34,8 +34,9 @@ _READ_ERRORS = (OSError, EOFError, zlib.error)
 
 @dataclass
 class LogCursor:
-    """`head` and `tail` are the first and last bytes read. `inode` is None once it is lost.
+    """How far one file has been read.
 
+    `head` and `tail` are the first and last bytes read. `inode` is None once it is lost.
     A `stray` file was never seen as the live log: it may be new, or an archive put back.
     """
 
@@ -61,7 +62,7 @@ class _File:
         self.modified = 0.0
         self.head = b""
 
-    def look(self) -> None:
+    def refresh(self) -> None:
         status = os.fstat(self._raw.fileno())
         self.size, self.modified = status.st_size, status.st_mtime
         with suppress(*_READ_ERRORS):  # An archive that is being written has no head yet.
@@ -93,7 +94,7 @@ def check_readable(path: Path) -> None:
 
 
 class LogTailer:
-    """Save `cursors` together with whatever was made of each batch of lines."""
+    """Follows one log. Save `cursors` together with whatever was made of each batch of lines."""
 
     def __init__(self, path: Path, cursors: list[LogCursor]) -> None:
         self.path = path
@@ -147,7 +148,7 @@ class LogTailer:
 
     def _pair(self) -> list[tuple[_File, LogCursor]]:
         """Give each file its cursor. A copy of a file that is still here gets none."""
-        rotated, live = self._look()
+        rotated, live = self._scan()
         files = [*rotated, live] if live else rotated
         paired: dict[_File, LogCursor] = {}
         lost = []
@@ -190,7 +191,7 @@ class LogTailer:
     def _is_ours(self, file: _File) -> bool:
         return file.inode in self._last_live or bool(self._rotated_name.fullmatch(file.path.name))
 
-    def _look(self) -> tuple[list[_File], _File | None]:
+    def _scan(self) -> tuple[list[_File], _File | None]:
         """Open the rotated files, oldest first, and the live one."""
         now = time.monotonic()
         self._last_live = {
@@ -207,10 +208,10 @@ class LogTailer:
                     self._open(Path(entry.path))
         rotated = [file for file in self._files.values() if file is not live]
         for file in rotated:
-            file.look()
+            file.refresh()
         # Last, so that whatever a copy in progress holds is seen in the original too.
         if live:
-            live.look()
+            live.refresh()
             self._last_live[live.inode] = now
         return sorted(rotated, key=lambda file: file.modified), live
 

@@ -67,7 +67,7 @@ def command(
         )
         try:
             if dry_run:
-                for line in agent.rehearse():
+                for line in agent.dry_run():
                     echo(line)
             else:
                 for number in (signal.SIGTERM, signal.SIGINT):

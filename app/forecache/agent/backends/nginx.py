@@ -48,6 +48,8 @@ def shown(target: bytes) -> str:
 
 
 class NginxCache:
+    """The port on which a cache stores for GET and drops for PURGE. Threads may share it."""
+
     def __init__(self, url: str, silence_seconds: float = _SILENCE_SECONDS) -> None:
         self._url = checked_url("cache", url, "http://127.0.0.1:8081")
         if self._url.path != "/":
