@@ -188,8 +188,8 @@ class ReportRules(RuleBasedStateMachine):
 def replicas(database_url, clock, monkeypatch):
     # `wait` does the scheduler's work, so that a history means the same each time it is run.
     monkeypatch.setattr("forecache.api.app.Scheduler", Mock())
-    # So that short histories have both checkpoints and lessons.
-    monkeypatch.setattr("forecache.service.state.update.CHECKPOINT_LESSONS", 1)
+    # So that short histories have both checkpoints and deltas.
+    monkeypatch.setattr("forecache.service.state.update.CHECKPOINT_DELTAS", 1)
     with closing(Replicas(database_url, clock)) as replicas:
         replicas.restart(0)
         replicas.restart(1)

@@ -1,4 +1,4 @@
-"""A tenant with synthetic demand, so that a new user has something to look at."""
+"""Creating the demo tenant, and reporting its demand as each slot ends."""
 
 import logging
 import time
@@ -69,7 +69,7 @@ def _catch_up(service: Service) -> None:
         totals = np.array(list(counts.values()), np.int64)
         split = np.random.default_rng([_SEED, slot]).multinomial(totals, list(_SOURCES.values()))
         speaking = list(_SOURCES) if slot < now - _SILENT_SLOTS else list(_SOURCES)[:-1]
-        for source, share in zip(speaking, split.T.tolist(), strict=False):
-            own = {content: count for content, count in zip(counts, share, strict=True) if count}
+        for source, column in zip(speaking, split.T.tolist(), strict=False):
+            own = {content: count for content, count in zip(counts, column, strict=True) if count}
             reports.store(service, TENANT, reports.Report(own, slot, source=source))
         closing.close_slot(service, TENANT, slot)

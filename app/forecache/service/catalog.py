@@ -10,12 +10,13 @@ from forecache.planning import Catalog
 from forecache.service.context import Service, tenant_row
 from forecache.service.errors import UnacceptableError
 from forecache.service.state import loading
-from forecache.service.state.formats import BlobRefs
-from forecache.service.state.update import TenantUpdate, tenant_lock
+from forecache.service.state.update import TenantUpdate, commit, tenant_lock
 from forecache.storage import DamagedError
 from forecache.validation import shown, whole_if_possible
 
 MAX_ENTRIES = 2_000_000
+# Not placed again, so that a retry cannot spend the churn limit a second time.
+_UNCHANGED = TenantUpdate(plan="repeat")
 
 
 class CatalogChange(TypedDict, total=False):
@@ -27,6 +28,8 @@ class CatalogChange(TypedDict, total=False):
 
 
 class CatalogEntry(NamedTuple):
+    """What the catalog says about one content."""
+
     content: str
     size: float
     pinned: bool
@@ -35,30 +38,27 @@ class CatalogEntry(NamedTuple):
 
 def patch(service: Service, tenant: str, changes: Mapping[str, CatalogChange]) -> int | None:
     with tenant_lock(service, tenant):
-        edit = TenantUpdate(service, tenant)
-        catalog = _changed(edit.catalog, changes)
-        check_pins_fit(catalog, edit.settings.cache_size)
-        return _replace(edit, catalog, unchanged=catalog == edit.catalog)
+        stored = loading.StoredTenant(service, tenant)
+        catalog = _changed(before := stored.catalog(), changes)
+        check_pins_fit(catalog, stored.settings.cache_size)
+        return commit(stored, _UNCHANGED if catalog == before else _replanned(stored, catalog))
 
 
 def clear(service: Service, tenant: str) -> None:
     with tenant_lock(service, tenant):
+        stored = loading.StoredTenant(service, tenant)
         try:
-            edit = TenantUpdate(service, tenant)
-            _replace(edit, loading.NO_CATALOG, unchanged=edit.memory.catalog is None)
+            update = _replanned(stored, loading.NO_CATALOG) if stored.blobs.catalog else _UNCHANGED
         except DamagedError:
             # No plan can be made until a rebuild, and a damaged catalog would stop that too.
-            edit = TenantUpdate(service, tenant)
-            edit.save_catalog(loading.NO_CATALOG)
-            with edit.commit():
-                pass
+            commit(stored, TenantUpdate(catalog=loading.NO_CATALOG))
             raise
+        commit(stored, update)
 
 
 def page(service: Service, tenant: str, limit: int, offset: int) -> tuple[int, list[CatalogEntry]]:
     with service.database.snapshot() as session:
-        memory = BlobRefs.parse(tenant_row(session, tenant).memory)
-        catalog = loading.load_catalog(service, session, tenant, memory)
+        catalog = loading.load_catalog(service, session, tenant_row(session, tenant))
     contents = sorted(
         [*catalog.sizes, *(catalog.pinned | catalog.blocked).difference(catalog.sizes)]
     )
@@ -83,16 +83,10 @@ def check_pins_fit(catalog: Catalog, cache_size: float) -> None:
         )
 
 
-def _replace(edit: TenantUpdate, catalog: Catalog, *, unchanged: bool) -> int | None:
-    if unchanged:
-        edit.publish_again()  # So that a retry cannot spend the churn limit a second time.
-    else:
-        edit.save_catalog(catalog)
-        edit.planner.place()
-        edit.publish()
-    with edit.commit():
-        pass
-    return edit.plan
+def _replanned(stored: loading.StoredTenant, catalog: Catalog) -> TenantUpdate:
+    planner = stored.take_planner(catalog)
+    planner.place()
+    return TenantUpdate(catalog=catalog, planner=planner, plan="new")
 
 
 def _changed(catalog: Catalog, changes: Mapping[str, CatalogChange]) -> Catalog:

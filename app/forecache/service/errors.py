@@ -4,6 +4,8 @@ from forecache.errors import ForecacheError
 
 
 class RuleError(ForecacheError):
+    """A refusal, with its code."""
+
     def __init__(self, code: str, detail: str) -> None:
         super().__init__(detail)
         self.code = code

@@ -116,7 +116,7 @@ class TenantSettings(StrictModel):
         uses = Counter(spec.name for spec in self.specs.values())
         return {key: spec.name if uses[spec.name] == 1 else key for key, spec in self.specs.items()}
 
-    def policy(self, catalog: Catalog) -> PlacementRules:
+    def rules(self, catalog: Catalog) -> PlacementRules:
         curve = success_curve(self.network.build(), self.objective)
         return PlacementRules(self.cache_size, curve, self.max_churn, catalog)
 

@@ -1,14 +1,20 @@
 """Creating, changing, listing and deleting tenants."""
 
+from typing import Literal
+
 from forecache.planning import bytes_per_content
 from forecache.service.catalog import check_pins_fit
 from forecache.service.context import Service, tenant_row
 from forecache.service.errors import ConflictError, UnacceptableError, no_tenant
-from forecache.service.ingest import closing, retraining
+from forecache.service.ingest import closing
+from forecache.service.ingest.retraining import RetrainingPass
 from forecache.service.settings import TenantSettings, stored_settings
-from forecache.service.state.update import TenantUpdate, new_version, tenant_lock
+from forecache.service.state.loading import StoredTenant
+from forecache.service.state.update import TenantUpdate, commit, new_version, tenant_lock
 from forecache.storage import Session, slots, tenants
 from forecache.storage.tenants import TenantOverview
+
+_SHAPING = ("cache_size", "objective", "network")
 
 
 def put(service: Service, tenant: str, settings: TenantSettings) -> tuple[bool, TenantOverview]:
@@ -17,9 +23,9 @@ def put(service: Service, tenant: str, settings: TenantSettings) -> tuple[bool, 
     with tenant_lock(service, tenant):
         with service.database.write() as session:
             created = tenants.create(session, tenant, settings.model_dump_json(), new_version())
-        edit = TenantUpdate(service, tenant)
-        if settings.model_dump() != edit.settings.model_dump():
-            _change(edit, settings)
+        stored = StoredTenant(service, tenant)
+        if settings.model_dump() != stored.settings.model_dump():
+            _change(stored, settings)
             closing.close_sealed(service, tenant)
         return created, get(service, tenant)
 
@@ -55,44 +61,48 @@ def delete(service: Service, tenant: str) -> None:
     service.cache.take(("planner", tenant))
 
 
-def _change(edit: TenantUpdate, new: TenantSettings) -> None:
-    service, tenant, old = edit.service, edit.tenant, edit.settings
+def _change(stored: StoredTenant, new: TenantSettings) -> None:
+    service, tenant, old = stored.service, stored.name, stored.settings
     with service.database.read() as session:
         _check_slot_length(session, tenant, old, new)
-    check_pins_fit(edit.catalog, new.cache_size)
-    edit.settings = new
-    if new.slot_seconds != old.slot_seconds:
-        edit.retained_from = 0  # It counted slots of the old length.
+    check_pins_fit(stored.catalog(), new.cache_size)
+    retraining = RetrainingPass(stored, new)
 
-    replay = None
-    if list(new.specs) != list(old.specs) or new.slot_seconds != old.slot_seconds:
-        replay = retraining.change_predictors(edit, old)
-    known = len(edit.planner.index) if replay else edit.row.contents
-    shrunk = known > new.max_contents
-    reshaped = shrunk or any(
-        getattr(new, name) != getattr(old, name) for name in ("cache_size", "objective", "network")
-    )
-    if shrunk:
-        edit.planner.max_contents = new.max_contents
-        edit.planner.forget_coldest()
-    if replay or shrunk:
-        edit.save_checkpoint()
-    if reshaped or new.deciding_key != old.deciding_key:
-        edit.planner.set_rules(new.policy(edit.catalog))
-        edit.planner.place()
-        edit.publish(old_plan_holds=not reshaped)
-    elif replay:
-        edit.save_placements()
-
-    with edit.commit() as session:
+    def write_rows(session: Session) -> None:
         _check_slot_length(session, tenant, old, new)  # A first report may have come meanwhile.
-        if replay:
-            replay.write(session)
+        if new.slot_seconds != old.slot_seconds:
+            tenants.change(session, tenant, retained_from=0)  # It counted slots of the old length.
+        retraining.write_rows(session)
         row = tenant_row(session, tenant)
         slots.set_grace(session, tenant, row.sealed_through, new.grace_seconds)
         open_slots = slots.oldest_first(session, tenant, is_open=True)
         if complete := [each.slot for each in open_slots if closing.is_complete(new, each.sources)]:
             closing.seal(service, session, row, complete[-1])
+
+    update = _replanned(stored, new, retraining)
+    commit(stored, update._replace(settings=new, write_rows=write_rows))
+
+
+def _replanned(
+    stored: StoredTenant, new: TenantSettings, retraining: RetrainingPass
+) -> TenantUpdate:
+    """What new settings do to the planner and the plan."""
+    old = stored.settings
+    retrained = list(new.specs) != list(old.specs) or new.slot_seconds != old.slot_seconds
+    planner = retraining.change_predictors() if retrained else None
+    shrunk = (len(planner.index) if planner else stored.row.contents) > new.max_contents
+    reshaped = shrunk or any(getattr(new, name) != getattr(old, name) for name in _SHAPING)
+    learnt: Literal["checkpoint"] | None = "checkpoint" if retrained or shrunk else None
+    if not reshaped and new.deciding_key == old.deciding_key:
+        return TenantUpdate(planner=planner, learnt=learnt)
+    planner = planner or stored.take_planner()
+    planner.max_contents = new.max_contents
+    planner.forget_coldest()
+    planner.set_rules(new.rules(stored.catalog()))
+    planner.place()
+    # A new predictor may have had only empty slots to learn from. Then the old plan still holds.
+    is_new = reshaped or new.deciding_key in planner.placements
+    return TenantUpdate(planner=planner, learnt=learnt, plan="new" if is_new else "keep")
 
 
 def _check_state_fits(service: Service, settings: TenantSettings) -> None:

@@ -1,4 +1,4 @@
-"""SQL, transactions and the encoding of arrays. Every query but the janitor's names its tenant."""
+"""SQL, transactions and the encoding of arrays. A request's queries name its tenant."""
 
 from forecache.storage.database import Database, Session
 from forecache.storage.errors import DamagedError, DatabaseUnavailableError

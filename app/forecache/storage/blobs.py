@@ -25,6 +25,8 @@ _READ = (
 
 
 class BlobPart(NamedTuple):
+    """At most `PART_BYTES` of a blob."""
+
     name: str
     number: int
     data: memoryview

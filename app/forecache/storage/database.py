@@ -18,6 +18,8 @@ Session = Connection
 
 
 class Database:
+    """A pool of connections, lent out as sessions."""
+
     def __init__(self, url: str, wait_seconds: float = 5) -> None:
         self.url = parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
@@ -41,7 +43,7 @@ class Database:
                 yield connection
         except DBAPIError as error:
             raise _unavailable(error.orig) from error
-        except (sqlite3.Error, psycopg.Error) as error:  # From a `Direct` statement.
+        except (sqlite3.Error, psycopg.Error) as error:  # From a `CompiledStatement`.
             raise _unavailable(error) from error
         except (PoolTimeoutError, DisconnectionError) as error:
             raise DatabaseUnavailableError("The database has no connection to spare") from error

@@ -11,6 +11,8 @@ from forecache.storage.schema import access_keys
 
 
 class KeyRow(NamedTuple):
+    """An access key, without its secret."""
+
     tenant: str
     id: str
     role: str

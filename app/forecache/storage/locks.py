@@ -21,6 +21,8 @@ _TRY_LOCK = text("SELECT pg_try_advisory_xact_lock(:number)")
 
 
 class TenantLocks:
+    """Advisory locks on PostgreSQL, and locks on the bytes of a file beside SQLite's."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._held: set[str] = set()

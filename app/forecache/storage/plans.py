@@ -8,18 +8,22 @@ from forecache.storage.compiled import CompiledStatement
 from forecache.storage.database import Session
 from forecache.storage.schema import plans, tenants
 
+KEPT_PLANS = 16
+
 
 class PlanRow(NamedTuple):
-    plan: int
-    slot: int
+    """A plan. The last three fields are set when it is published."""
+
     predictor: str
     predictor_key: str
     cache_size: float
-    published_at: float
     placements: str
     forecast: str
     roster: str
-    """Names, separated by spaces: a roster, then the lessons that bring it up to this plan."""
+    """Names, separated by spaces: a content index, then the deltas that lead to this plan's."""
+    plan: int = 0
+    slot: int = 0
+    published_at: float = 0
 
 
 _OWN = select(*(plans.c[name] for name in PlanRow._fields)).where(
@@ -36,9 +40,10 @@ def get(session: Session, tenant: str, plan: int | None) -> PlanRow | None:
     return PlanRow._make(row) if row else None
 
 
-def add(session: Session, tenant: str, row: PlanRow, keep: int) -> None:
+def add(session: Session, tenant: str, row: PlanRow) -> None:
     session.execute(insert(plans), {"tenant": tenant, **row._asdict()})
-    session.execute(delete(plans).where(plans.c.tenant == tenant, plans.c.plan <= row.plan - keep))
+    too_old = plans.c.plan <= row.plan - KEPT_PLANS
+    session.execute(delete(plans).where(plans.c.tenant == tenant, too_old))
 
 
 def blobs_in_use(session: Session, tenant: str) -> set[str]:

@@ -31,6 +31,8 @@ _STOP_WAITING = (
 
 
 class ReportRef(NamedTuple):
+    """A stored report, without its counts."""
+
     slot: int
     source: str
     waiting: bool

@@ -37,7 +37,7 @@ slots = _owned_table(
     sa.Column("slot", sa.BigInteger, primary_key=True),
     *_required(sa.BigInteger, "sources"),
     *_required(sa.Double, "requests", "opened_at"),
-    # When the janitor should close it, if nothing else has. Null once it is closed.
+    # When the scheduler should close it, if nothing else has. Null once it is closed.
     sa.Column("due_at", sa.Double),
     sa.Index(
         "open_slots",

@@ -11,6 +11,8 @@ from forecache.storage.schema import scores, tenants
 
 
 class ScoreRow(NamedTuple):
+    """One predictor's `planning.Score` in one slot."""
+
     slot: int
     predictor_key: str
     squared_error: float

@@ -20,6 +20,8 @@ _ADD_REPORT = CompiledStatement("""
 
 
 class SlotRow(NamedTuple):
+    """A slot and its totals."""
+
     slot: int
     is_open: bool
     requests: float

@@ -32,6 +32,8 @@ class SilenceThreshold(NamedTuple):
 
 
 class SourceRow(NamedTuple):
+    """A source and its latest report."""
+
     source: str
     last_slot: int
     last_reported_at: float

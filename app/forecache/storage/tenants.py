@@ -10,6 +10,8 @@ from forecache.storage.schema import plans, slots, tenants
 
 
 class TenantRow(NamedTuple):
+    """A tenant's settings and progress."""
+
     tenant: str
     settings: str
     """JSON."""
@@ -32,6 +34,8 @@ class TenantRow(NamedTuple):
 
 
 class TenantOverview(NamedTuple):
+    """A tenant's row, with what its status needs from other tables."""
+
     row: TenantRow
     open_slots: int
     published_at: float | None

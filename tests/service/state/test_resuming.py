@@ -1,7 +1,7 @@
 from forecache.demo.demand import video_demand
 from forecache.predictors import REGISTRY
 from forecache.service.state.formats import BlobRefs
-from forecache.service.state.update import CHECKPOINT_LESSONS
+from forecache.service.state.update import CHECKPOINT_DELTAS
 from forecache.storage import tenants
 from tests.support.api import Tenant, running_app
 from tests.support.processes import wait_until
@@ -46,12 +46,12 @@ def test_processes_that_take_turns_catch_up_with_each_other(database_url, tmp_pa
         assert run(first, second) == expected
 
 
-def test_the_janitor_folds_lessons_into_a_checkpoint_without_a_new_plan(client, tenant):
-    def memory():
+def test_the_scheduler_folds_deltas_into_a_checkpoint_without_a_new_plan(client, tenant):
+    def blob_refs():
         with client.service.database.read() as session:
             return BlobRefs.parse(tenants.get(session, tenant.name).memory)
 
-    before = answers(tenant.feed(DEMAND[:CHECKPOINT_LESSONS]))
-    wait_until(lambda: memory().state)
-    assert memory().lessons == ()
+    before = answers(tenant.feed(DEMAND[:CHECKPOINT_DELTAS]))
+    wait_until(lambda: blob_refs().state)
+    assert blob_refs().deltas == ()
     assert answers(tenant) == before

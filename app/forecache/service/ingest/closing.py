@@ -1,7 +1,7 @@
 """Closing slots, in two steps.
 
 Sealing is part of a short transaction, and fixes which reports are on time. Finishing learns
-each sealed slot and publishes its plan. It may take seconds and be done by any process, so shares
+each sealed slot and publishes its plan. It may take seconds and be done by any process, so reports
 that keep arriving cannot hold it up, and a crash between the two loses nothing.
 """
 
@@ -15,12 +15,13 @@ from forecache.service.context import Service, tenant_row
 from forecache.service.errors import NotFoundError
 from forecache.service.ingest import summing
 from forecache.service.settings import TenantSettings
-from forecache.service.state.update import CHECKPOINT_LESSONS, TenantUpdate, tenant_lock
+from forecache.service.state.loading import StoredTenant
+from forecache.service.state.update import CHECKPOINT_DELTAS, TenantUpdate, commit, tenant_lock
 from forecache.storage import Session, reports, scores, slots, tenants
 from forecache.storage.scores import ScoreRow
 from forecache.storage.tenants import TenantRow
 
-# How long the janitors leave a sealed slot to the process that sealed it.
+# How long the schedulers leave a sealed slot to the process that sealed it.
 _TAKEOVER_SECONDS = 1
 
 logger = logging.getLogger(__name__)
@@ -58,10 +59,10 @@ def close_sealed(service: Service, tenant: str) -> int | None:
         open_slots = slots.oldest_first(session, tenant, is_open=True)
     plan = row.plan
     for slot in (each.slot for each in open_slots if is_sealed(row, each.slot)):
-        edit = TenantUpdate(service, tenant)
+        stored = StoredTenant(service, tenant)
         # If the lock was lost with its connection, another process may have got there first.
-        is_due = is_sealed(edit.row, slot) and not is_closed(edit.row, slot)
-        plan = _close(edit, slot) if is_due else edit.plan
+        is_due = is_sealed(stored.row, slot) and not is_closed(stored.row, slot)
+        plan = _close(stored, slot) if is_due else stored.row.plan
     return plan
 
 
@@ -88,39 +89,37 @@ def close_overdue(service: Service, tenant: str) -> None:
 
 
 def checkpoint(service: Service, tenant: str) -> None:
-    """Write the whole state, so that a process that starts afresh has few lessons to replay."""
+    """Write the whole state, so that a process that starts afresh has few deltas to replay."""
     with tenant_lock(service, tenant, wait=False):
-        edit = TenantUpdate(service, tenant)
-        if len(edit.memory.lessons) >= CHECKPOINT_LESSONS:
-            edit.save_checkpoint()
-            with edit.commit():
-                pass
+        stored = StoredTenant(service, tenant)
+        if len(stored.blobs.deltas) >= CHECKPOINT_DELTAS:
+            commit(stored, TenantUpdate(planner=stored.take_planner(), learnt="checkpoint"))
 
 
 def score_rows(slot: int, scored: Mapping[str, Score]) -> list[ScoreRow]:
     return [ScoreRow(slot, key, **asdict(score)) for key, score in scored.items()]
 
 
-def _close(edit: TenantUpdate, slot: int) -> int | None:
-    service, tenant, started = edit.service, edit.tenant, time.perf_counter()
+def _close(stored: StoredTenant, slot: int) -> int | None:
+    service, tenant, started = stored.service, stored.name, time.perf_counter()
     with service.database.read() as session:
         on_time = [ref for ref in reports.in_slot(session, tenant, slot) if not ref.waiting]
         late = reports.waiting(session, tenant, before=slot)
-    counts = summing.add_up(service, tenant, on_time, edit.settings.max_contents)
-    late_counts = summing.add_up(service, tenant, late, edit.settings.max_contents)
-    scored, lesson = edit.planner.step(slot, counts, late_counts)
-    if lesson:
-        edit.save_lesson(lesson)
-        edit.publish()
-    else:
-        edit.publish_again()
-    edit.closed_through = slot
-    with edit.commit() as session:
+    counts = summing.add_up(service, tenant, on_time, stored.settings.max_contents)
+    late_counts = summing.add_up(service, tenant, late, stored.settings.max_contents)
+    planner = stored.take_planner()
+    scored, delta = planner.step(slot, counts, late_counts)
+
+    def write_rows(session: Session) -> None:
+        tenants.change(session, tenant, closed_through=slot)
         slots.set_due(session, tenant, slot, None)
         reports.mark_learnt(session, tenant, late)
         scores.add(session, tenant, score_rows(slot, scored))
+
+    update = TenantUpdate(planner=planner, learnt=delta, write_rows=write_rows)
+    plan = commit(stored, update._replace(plan="new" if delta else "repeat"))
     seconds = time.perf_counter() - started
     service.close_seconds.observe(seconds)
-    fields = {"tenant": tenant, "slot": slot, "plan": edit.plan, "seconds": round(seconds, 3)}
+    fields = {"tenant": tenant, "slot": slot, "plan": plan, "seconds": round(seconds, 3)}
     logger.info("slot closed", extra={"fields": fields})
-    return edit.plan
+    return plan

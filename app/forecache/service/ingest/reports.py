@@ -17,6 +17,8 @@ Status = Literal["accepted", "duplicate", "late"]
 
 
 class Report(NamedTuple):
+    """The requests of a whole slot, or those that one source saw in it."""
+
     counts: Mapping[str, float]
     """Positive: a zero is left out."""
     slot: int | None = None
@@ -26,6 +28,8 @@ class Report(NamedTuple):
 
 
 class ReportOutcome(NamedTuple):
+    """What became of a report."""
+
     slot: int
     status: Status
     plan: int | None
@@ -50,9 +54,8 @@ def store_all(
     service: Service, tenant: str, batch: list[Report]
 ) -> list[ReportOutcome | ForecacheError]:
     """Store reports as if one after the other, but with one wait for the disk."""
-    outcomes = _store(
-        service, tenant, [_Encoded(r, *reports.encode_counts(r.counts)) for r in batch]
-    )
+    encoded = [_Encoded(each, *reports.encode_counts(each.counts)) for each in batch]
+    outcomes = _store(service, tenant, encoded)
     for outcome in outcomes:
         if isinstance(outcome, ReportOutcome):
             service.reports_counted.labels(outcome.status).inc()
@@ -73,7 +76,7 @@ def _store(
                 if inserted[-1][0].awaits_plan:
                     row = tenant_row(session, tenant)
     except RuleError as refusal:
-        # All was rolled back, and the others must not share one report's fate.
+        # All was rolled back, and the others must not be refused with it.
         if len(batch) == 1:
             return [refusal]
         return [outcome for each in batch for outcome in _store(service, tenant, [each])]
@@ -93,9 +96,8 @@ def _insert(
     late = closing.is_sealed(row, slot)
     if not reports.add(session, tenant, slot, source, data, late):
         # The first attempt may have been cut off between sealing the slot and publishing its plan.
-        receipt = ReportOutcome(
-            slot, "duplicate", row.plan, late and not closing.is_closed(row, slot)
-        )
+        unfinished = late and not closing.is_closed(row, slot)
+        receipt = ReportOutcome(slot, "duplicate", row.plan, unfinished)
         return receipt, reports.read(session, tenant, slot, [source])
     due_at = None if late else now + settings.grace_seconds
     so_far = slots.add_report(session, tenant, slot, requests, now, due_at)

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 
 from forecache.planning import ContentIndex, ContentPlacement, Planner
 from forecache.predictors import PredictorSpec
@@ -11,132 +10,124 @@ from forecache.service.context import Service, tenant_row
 from forecache.service.errors import NotFoundError
 from forecache.service.ingest import closing, summing
 from forecache.service.settings import TenantSettings
-from forecache.service.state import loading
-from forecache.service.state.update import TenantUpdate, tenant_lock
+from forecache.service.state.loading import StoredTenant, load_placements
+from forecache.service.state.update import TenantUpdate, commit, tenant_lock
 from forecache.storage import DamagedError, Session, reports, scores, slots, tenants
-from forecache.storage.reports import ReportRef
-from forecache.storage.scores import ScoreRow
 
 logger = logging.getLogger(__name__)
 
 
-@dataclass
 class RetrainingPass:
-    """A pass over the closed slots, and what must be committed with its result."""
+    """A pass over the closed slots, and the rows that must be committed with its result."""
 
-    edit: TenantUpdate
-    learnt_late: list[ReportRef] = field(default_factory=list)
-    scores: list[ScoreRow] = field(default_factory=list)
+    def __init__(self, stored: StoredTenant, settings: TenantSettings) -> None:
+        self._stored, self._settings = stored, settings
+        self._learnt_late: list[reports.ReportRef] = []
+        self._scores: list[scores.ScoreRow] = []
 
-    def planner(
-        self, specs: Iterable[PredictorSpec], roster: ContentIndex | None = None
+    def relearn(self, without: int | None = None) -> TenantUpdate:
+        """Train every predictor afresh."""
+        self._stored.service.cache.take(("planner", self._stored.name))  # Room for its successor.
+        planner = self._planner(self._settings.specs.values())
+        for slot, counts in self._slots(with_waiting=True, without=without):
+            planner.learn(slot, counts)
+        planner.placements = self._served()
+        planner.place()
+        # If the retained slots are all empty, the old plan holds unless it came from a bad slot.
+        is_new = planner.placements or without is not None
+        return TenantUpdate(planner=planner, learnt="checkpoint", plan="new" if is_new else "keep")
+
+    def change_predictors(self) -> Planner:
+        """Train and score the predictors that the settings add. The others keep all they know."""
+        old, new, served = self._stored.settings, self._settings, self._served()
+        added = [spec for key, spec in new.specs.items() if key not in old.specs]
+        afresh = len(added) == len(new.specs) or new.slot_seconds != old.slot_seconds
+        kept = None if afresh else self._stored.take_planner()
+        planner = self._planner(added, kept.index) if kept else self._planner(new.specs.values())
+        # A waiting report reaches the kept predictors with the next slot, and so must the new.
+        for slot, counts in self._slots(with_waiting=afresh) if added else ():
+            scored, _ = planner.step(slot, counts, fixed_contents=not afresh)
+            self._scores += closing.score_rows(slot, scored)
+        if kept:
+            trainee, planner = planner, self._planner(new.specs.values(), kept.index)
+            planner.restore(trainee.state() | kept.state())
+            planner.placements = trainee.placements | {
+                key: placement for key, placement in served.items() if key in new.specs
+            }
+        if old.deciding_key in served:
+            # The caches hold the old predictor's plan, so the churn limit starts from that.
+            planner.placements[new.deciding_key] = served[old.deciding_key]
+        return planner
+
+    def write_rows(self, session: Session) -> None:
+        reports.mark_learnt(session, self._stored.name, self._learnt_late)
+        scores.keep_only(session, self._stored.name, self._settings.specs)
+        scores.add(session, self._stored.name, self._scores)
+
+    def _planner(
+        self, specs: Iterable[PredictorSpec], index: ContentIndex | None = None
     ) -> Planner:
-        settings = self.edit.settings
-        policy = settings.policy(self.edit.catalog)
-        return Planner(specs, policy, settings.slot_seconds, settings.max_contents, roster)
+        settings, rules = self._settings, self._settings.rules(self._stored.catalog())
+        return Planner(specs, rules, settings.slot_seconds, settings.max_contents, index)
 
-    def slots(
+    def _served(self) -> dict[str, ContentPlacement]:
+        """Where the churn limit starts from. If that is the damage being repaired, from nothing."""
+        with suppress(DamagedError), self._stored.service.database.read() as session:
+            return load_placements(session, self._stored.name, self._stored.blobs.placements)
+        return {}
+
+    def _slots(
         self, *, with_waiting: bool, without: int | None = None
     ) -> Iterator[tuple[int, dict[str, float]]]:
         """Each slot's counts, with late reports in their own slots."""
-        edit = self.edit
-        with edit.service.database.read() as session:
-            closed = slots.oldest_first(session, edit.tenant, is_open=False)
+        service, tenant = self._stored.service, self._stored.name
+        with service.database.read() as session:
+            closed = slots.oldest_first(session, tenant, is_open=False)
         for slot in (each.slot for each in closed):
-            if slot == without or not closing.is_closed(edit.row, slot):
+            if slot == without or not closing.is_closed(self._stored.row, slot):
                 continue
-            with edit.service.database.read() as session:
-                refs = reports.in_slot(session, edit.tenant, slot)
+            with service.database.read() as session:
+                refs = reports.in_slot(session, tenant, slot)
             refs = [ref for ref in refs if with_waiting or not ref.waiting]
             try:
-                counts = summing.add_up(edit.service, edit.tenant, refs, edit.settings.max_contents)
+                counts = summing.add_up(service, tenant, refs, self._settings.max_contents)
             except DamagedError as error:
                 if without is None:
                     raise
                 # Or neither of two damaged slots could be removed before the other.
                 logger.error("damaged slot not relearnt", extra={"fields": {"cause": str(error)}})
                 continue
-            self.learnt_late += [ref for ref in refs if ref.waiting]
+            self._learnt_late += [ref for ref in refs if ref.waiting]
             yield slot, counts
-
-    def write(self, session: Session) -> None:
-        reports.mark_learnt(session, self.edit.tenant, self.learnt_late)
-        scores.keep_only(session, self.edit.tenant, self.edit.settings.specs)
-        scores.add(session, self.edit.tenant, self.scores)
 
 
 def rebuild(service: Service, tenant: str) -> int | None:
     """Retrain every predictor. Scores stay: they record how the plans that were served fared."""
     with tenant_lock(service, tenant):
-        edit = TenantUpdate(service, tenant)
-        replay = _relearn(edit)
-        with edit.commit() as session:
-            replay.write(session)
+        stored = StoredTenant(service, tenant)
+        retraining = RetrainingPass(stored, stored.settings)
+        commit(stored, retraining.relearn()._replace(write_rows=retraining.write_rows))
         return closing.close_sealed(service, tenant)
 
 
 def remove_slot(service: Service, tenant: str, slot: int) -> None:
     """Afterwards the slot is as if never reported: if it was the last, it can be sent again."""
+
+    def write_rows(session: Session) -> None:
+        retraining.write_rows(session)
+        slots.remove(session, tenant, slot)
+        sealed = slots.newest(session, tenant, tenant_row(session, tenant).sealed_through)
+        closed = slots.newest(session, tenant, stored.row.closed_through)
+        tenants.change(session, tenant, sealed_through=sealed, closed_through=closed)
+
     with tenant_lock(service, tenant):
-        edit = TenantUpdate(service, tenant)
+        stored = StoredTenant(service, tenant)
         with service.database.read() as session:
             if slots.get(session, tenant, slot) is None:
                 raise NotFoundError(
                     "slot_not_found",
                     f"Tenant {tenant!r} has no slot {slot}. See GET /v1/tenants/{tenant}/slots",
                 )
-        replay = _relearn(edit, slot) if closing.is_closed(edit.row, slot) else RetrainingPass(edit)
-        with edit.commit() as session:
-            replay.write(session)
-            slots.remove(session, tenant, slot)
-            sealed = slots.newest(session, tenant, tenant_row(session, tenant).sealed_through)
-            tenants.change(session, tenant, sealed_through=sealed)
-            edit.closed_through = slots.newest(session, tenant, edit.closed_through)
-
-
-def change_predictors(edit: TenantUpdate, old: TenantSettings) -> RetrainingPass:
-    """Train and score the predictors that `edit.settings` adds. The others keep all they know."""
-    new, replay = edit.settings, RetrainingPass(edit)
-    added = [spec for key, spec in new.specs.items() if key not in old.specs]
-    afresh = len(added) == len(new.specs) or new.slot_seconds != old.slot_seconds
-    trainee = (
-        replay.planner(new.specs.values()) if afresh else replay.planner(added, edit.planner.index)
-    )
-    served = _stored_placements(edit)
-    if added:
-        # A waiting report reaches the kept predictors with the next slot, and so must the new.
-        for slot, counts in replay.slots(with_waiting=afresh):
-            scored, _ = trainee.step(slot, counts, fixed_contents=not afresh)
-            replay.scores += closing.score_rows(slot, scored)
-    if not afresh:
-        joined = replay.planner(new.specs.values(), edit.planner.index)
-        joined.restore(trainee.state() | edit.planner.state())
-        kept = {key: placement for key, placement in served.items() if key in new.specs}
-        joined.placements = trainee.placements | kept
-        trainee = joined
-    if old.deciding_key in served:
-        # The caches hold the old predictor's plan, so that is what the churn limit starts from.
-        trainee.placements[new.deciding_key] = served[old.deciding_key]
-    edit.planner = trainee
-    return replay
-
-
-def _relearn(edit: TenantUpdate, without: int | None = None) -> RetrainingPass:
-    edit.service.cache.take(("planner", edit.tenant))  # Make room for its successor.
-    replay = RetrainingPass(edit)
-    planner = replay.planner(edit.settings.specs.values())
-    for slot, counts in replay.slots(with_waiting=True, without=without):
-        planner.learn(slot, counts)
-    planner.placements = _stored_placements(edit)
-    planner.place()
-    edit.planner = planner
-    edit.save_checkpoint()
-    edit.publish(old_plan_holds=without is None)
-    return replay
-
-
-def _stored_placements(edit: TenantUpdate) -> dict[str, ContentPlacement]:
-    """Where the churn limit starts from. If that is the damage being repaired, from nothing."""
-    with suppress(DamagedError), edit.service.database.read() as session:
-        return loading.load_placements(session, edit.tenant, edit.memory.placements)
-    return {}
+        retraining = RetrainingPass(stored, stored.settings)
+        update = retraining.relearn(slot) if closing.is_closed(stored.row, slot) else TenantUpdate()
+        commit(stored, update._replace(write_rows=write_rows))

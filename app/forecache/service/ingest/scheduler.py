@@ -22,15 +22,17 @@ _THREADS = 3
 
 logger = logging.getLogger(__name__)
 
-Chore = Callable[[Service, str], None]
+Job = Callable[[Service, str], None]
 
 
 class Scheduler:
+    """A thread that looks for due work, and a small pool that does it."""
+
     def __init__(self, service: Service) -> None:
         self._service = service
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="janitor", daemon=True)
-        self._pool = ThreadPoolExecutor(_THREADS, "chore")
+        self._thread = threading.Thread(target=self._run, name="scheduler", daemon=True)
+        self._pool = ThreadPoolExecutor(_THREADS, "job")
         self._under_way: set[str] = set()
 
     def start(self) -> None:
@@ -57,19 +59,19 @@ class Scheduler:
             for tenant, when in list(failed_at.items()):
                 if time.monotonic() > when + _RETRY_SECONDS:
                     del failed_at[tenant]
-            chores: dict[str, Chore] = dict.fromkeys(
+            jobs: dict[str, Job] = dict.fromkeys(
                 self._service.checkpoints_due.copy(), closing.checkpoint
             )
-            chores |= dict.fromkeys(overdue, closing.close_overdue)
-            for tenant, chore in chores.items():
+            jobs |= dict.fromkeys(overdue, closing.close_overdue)
+            for tenant, job in jobs.items():
                 if tenant not in self._under_way and tenant not in failed_at:
                     self._under_way.add(tenant)
-                    self._pool.submit(self._do, chore, tenant, failed_at)
+                    self._pool.submit(self._do, job, tenant, failed_at)
 
-    def _do(self, chore: Chore, tenant: str, failed_at: dict[str, float]) -> None:
+    def _do(self, job: Job, tenant: str, failed_at: dict[str, float]) -> None:
         try:
-            chore(self._service, tenant)
-            if chore is closing.checkpoint:
+            job(self._service, tenant)
+            if job is closing.checkpoint:
                 self._service.checkpoints_due.discard(tenant)
         except BusyError:
             pass  # Someone else has the tenant. The next round will see what is left.
@@ -77,7 +79,7 @@ class Scheduler:
             self._service.checkpoints_due.discard(tenant)
         except Exception as error:
             failed_at[tenant] = time.monotonic()
-            _log_failure(f"{chore.__name__} failed", error, {"tenant": tenant})
+            _log_failure(f"{job.__name__} failed", error, {"tenant": tenant})
         finally:
             self._under_way.discard(tenant)
 

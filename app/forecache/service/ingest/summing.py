@@ -20,10 +20,10 @@ def add_up(
     limit = max(MAX_SLOT_CONTENTS, max_contents)
     for slot, sources in reports.batches(refs):
         with service.database.read() as session:
-            shares = reports.read(session, tenant, slot, sources)
+            partials = reports.read(session, tenant, slot, sources)
         try:
-            for share in shares:
-                total = _add(total, share)
+            for partial in partials:
+                total = _add(total, partial)
                 if len(total) > limit * 1.25:
                     total = dict(heapq.nlargest(limit, total.items(), key=itemgetter(1)))
         except DamagedError as error:
@@ -32,10 +32,10 @@ def add_up(
     return total
 
 
-def _add(total: dict[str, float], share: dict[str, float]) -> dict[str, float]:
+def _add(total: dict[str, float], partial: dict[str, float]) -> dict[str, float]:
     if not total:
-        return share
+        return partial
     so_far = total.get
-    for content, count in share.items():
+    for content, count in partial.items():
         total[content] = so_far(content, 0.0) + count
     return total

@@ -14,6 +14,8 @@ from forecache.validation import unknown_name
 
 
 class TenantHealth(NamedTuple):
+    """What the metrics say about a tenant."""
+
     overview: TenantOverview
     slot_seconds: int
     silent_sources: int

@@ -13,9 +13,8 @@ from forecache.service.context import Service, tenant_row
 from forecache.service.errors import GoneError, NotFoundError
 from forecache.service.state import loading
 from forecache.service.state.memory_cache import id_bytes
-from forecache.service.state.update import KEPT_PLANS
 from forecache.storage import DamagedError, Session, plans
-from forecache.storage.plans import PlanRow
+from forecache.storage.plans import KEPT_PLANS, PlanRow
 
 
 class ManifestSampler:

@@ -10,13 +10,14 @@ from forecache.arrays import Floats, Indices, Mask
 from forecache.service.context import Service
 from forecache.service.queries import plans
 from forecache.service.state import formats, loading
-from forecache.storage import Session
 from forecache.storage.plans import PlanRow
 
 _TEXT = np.dtypes.StringDType()
 
 
 class RankedContent(NamedTuple):
+    """One content's forecast and caching probability."""
+
     rank: int
     content: str
     popularity: float
@@ -26,7 +27,7 @@ class RankedContent(NamedTuple):
 
 @dataclass(frozen=True)
 class Ranking:
-    """`contents` is in the roster's order, and `order` ranks it. The rest is by rank."""
+    """`contents` is in the content index's order, and `order` ranks it. The rest is by rank."""
 
     contents: NDArray[Any]
     order: Indices
@@ -69,7 +70,8 @@ def load(service: Service, tenant: str, plan: int | None) -> tuple[PlanRow, Rank
             return row, ranking
         forecast = formats.unpack_forecast(loading.read_learnt(session, tenant, row.forecast))
         placement = loading.load_placements(session, tenant, row.placements)[row.predictor_key]
-        contents, text_bytes = _roster(session, tenant, row)
+        ids = loading.load_index(session, tenant, row.roster.split()).contents
+    contents = ids.astype(_TEXT)
     by_id = np.argsort(contents, kind="stable")
     order = by_id[np.argsort(-forecast.popularity[by_id], kind="stable")]
     ranking = Ranking(
@@ -79,19 +81,6 @@ def load(service: Service, tenant: str, plan: int | None) -> tuple[PlanRow, Rank
         np.zeros(len(order), bool) if forecast.abstained is None else forecast.abstained[order],
         dict(zip(placement.contents, placement.probability.tolist(), strict=True)),
     )
-    size = text_bytes + 40 * len(order) + 200 * len(placement.contents)
+    size = sum(map(len, ids)) + 40 * len(order) + 200 * len(placement.contents)
     service.cache.put(("ranking", tenant), ranking, size, row.forecast)
     return row, ranking
-
-
-def _roster(session: Session, tenant: str, row: PlanRow) -> tuple[NDArray[Any], int]:
-    """The plan's contents, and at most how many bytes their text has."""
-    pieces, alive, ever, text_bytes = [], np.empty(0, np.intp), 0, 0
-    for name in row.roster.split():
-        arrays = loading.read_learnt(session, tenant, name)
-        added, dropped = formats.unpack_roster_change(arrays)
-        pieces.append(np.array(added, _TEXT))
-        alive = np.delete(np.concatenate([alive, np.arange(ever, ever + len(added))]), dropped)
-        ever += len(added)
-        text_bytes += arrays["added"].nbytes
-    return np.concatenate(pieces)[alive], text_bytes

@@ -13,7 +13,6 @@ from forecache.service.errors import UnacceptableError
 from forecache.service.queries import ranking
 from forecache.service.settings import NetworkSettings, stored_settings
 from forecache.service.state import loading
-from forecache.service.state.formats import BlobRefs
 
 
 def solve(
@@ -49,12 +48,12 @@ def successes(
     row, ranked = ranking.load(service, tenant, plan)
     with service.database.snapshot() as session:
         state = tenant_row(session, tenant)
-        catalog = loading.load_catalog(service, session, tenant, BlobRefs.parse(state.memory))
+        catalog = loading.load_catalog(service, session, state)
     settings = stored_settings(state.settings)
     curve = success_curve(replace(settings.network.build(), **network_changes), settings.objective)
     # Ids matter only to a catalog, and a million of them take a while to index.
     contents = () if catalog is loading.NO_CATALOG else ranked.contents[ranked.order].tolist()
-    placer = Placer(ContentIndex(contents), settings.policy(catalog))
+    placer = Placer(ContentIndex(contents), settings.rules(catalog))
     least_size = pinned_size(catalog)
 
     def success(cache_size: float) -> float | None:

@@ -5,18 +5,20 @@ from collections.abc import Mapping
 import msgspec
 import numpy as np
 
-from forecache.arrays import NamedArrays
+from forecache.arrays import Indices, NamedArrays
 from forecache.planning import Catalog, ContentPlacement, SlotDelta
 from forecache.predictors import PopularityForecast
 from forecache.storage.codec import pack_texts, unpack_texts
 
+_PLACEMENT_ARRAYS = ("popularity", "probability", "sizes", "pinned")
+
 
 class BlobRefs(msgspec.Struct, frozen=True, omit_defaults=True):
-    """The names of a tenant's blobs: a checkpoint, the lessons since, and what is in force."""
+    """The names of a tenant's blobs: a checkpoint, the deltas since, and what is in force."""
 
-    roster: str | None = None
+    index: str | None = msgspec.field(name="roster", default=None)
     state: str | None = None
-    lessons: tuple[str, ...] = ()
+    deltas: tuple[str, ...] = msgspec.field(name="lessons", default=())
     placements: str | None = None
     catalog: str | None = None
 
@@ -28,32 +30,31 @@ class BlobRefs(msgspec.Struct, frozen=True, omit_defaults=True):
         return msgspec.json.encode(self).decode()
 
     def names(self) -> set[str]:
-        return set(
-            filter(None, (self.roster, self.state, self.placements, self.catalog, *self.lessons))
-        )
+        single = (self.index, self.state, self.placements, self.catalog)
+        return {*filter(None, single), *self.deltas}
 
 
-def pack_roster(contents: list[str]) -> NamedArrays:
-    """Shaped like a lesson that adds every content, so that both are read the same way."""
+def pack_index(contents: list[str]) -> NamedArrays:
+    """Shaped like a delta that adds every content, so that both are read the same way."""
     return {"added": pack_texts(contents), "dropped": np.empty(0, np.int32)}
 
 
-def unpack_roster_change(arrays: NamedArrays) -> tuple[list[str], np.typing.NDArray[np.intp]]:
+def unpack_index_change(arrays: NamedArrays) -> tuple[list[str], Indices]:
     return unpack_texts(arrays["added"]), arrays["dropped"].astype(np.intp)
 
 
-def pack_lesson(lesson: SlotDelta) -> NamedArrays:
+def pack_delta(delta: SlotDelta) -> NamedArrays:
     return {
-        "slot": np.array(lesson.slot, np.int64),
-        "added": pack_texts(lesson.added),
-        "positions": lesson.positions.astype(np.int32),
-        "counts": lesson.counts,
-        "dropped": lesson.dropped.astype(np.int32),
+        "slot": np.array(delta.slot, np.int64),
+        "added": pack_texts(delta.added),
+        "positions": delta.positions.astype(np.int32),
+        "counts": delta.counts,
+        "dropped": delta.dropped.astype(np.int32),
     }
 
 
-def unpack_lesson(arrays: NamedArrays) -> SlotDelta:
-    added, dropped = unpack_roster_change(arrays)
+def unpack_delta(arrays: NamedArrays) -> SlotDelta:
+    added, dropped = unpack_index_change(arrays)
     positions = arrays["positions"].astype(np.intp)
     return SlotDelta(int(arrays["slot"]), added, positions, arrays["counts"], dropped)
 
@@ -71,10 +72,7 @@ def pack_placements(placements: Mapping[str, ContentPlacement]) -> NamedArrays:
     arrays: NamedArrays = {"keys": pack_texts(placements)}
     for key, placement in placements.items():
         arrays[f"{key}/contents"] = pack_texts(placement.contents)
-        arrays[f"{key}/popularity"] = placement.popularity
-        arrays[f"{key}/probability"] = placement.probability
-        arrays[f"{key}/sizes"] = placement.sizes
-        arrays[f"{key}/pinned"] = placement.pinned
+        arrays |= {f"{key}/{name}": getattr(placement, name) for name in _PLACEMENT_ARRAYS}
         arrays[f"{key}/expected_success"] = np.array(placement.expected_success)
     return arrays
 
@@ -83,11 +81,8 @@ def unpack_placements(arrays: NamedArrays) -> dict[str, ContentPlacement]:
     return {
         key: ContentPlacement(
             unpack_texts(arrays[f"{key}/contents"]),
-            arrays[f"{key}/popularity"],
-            arrays[f"{key}/probability"],
-            arrays[f"{key}/sizes"],
-            arrays[f"{key}/pinned"],
-            float(arrays[f"{key}/expected_success"]),
+            expected_success=float(arrays[f"{key}/expected_success"]),
+            **{name: arrays[f"{key}/{name}"] for name in _PLACEMENT_ARRAYS},
         )
         for key in unpack_texts(arrays["keys"])
     }

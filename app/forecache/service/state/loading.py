@@ -1,23 +1,82 @@
-"""A tenant's planner and catalog, from this process's memory if that is current."""
+"""Reading what a tenant has stored, from this process's memory where that is current."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from forecache.arrays import NamedArrays
 from forecache.planning import Catalog, ContentIndex, ContentPlacement, Planner
-from forecache.service.context import Service
-from forecache.service.settings import TenantSettings
+from forecache.service.context import Service, tenant_row
+from forecache.service.settings import TenantSettings, stored_settings
 from forecache.service.state import formats
 from forecache.service.state.formats import BlobRefs
 from forecache.service.state.memory_cache import id_bytes
 from forecache.storage import DamagedError, Session, blobs
+from forecache.storage.tenants import TenantRow
 
 NO_CATALOG = Catalog()
 
 
 class _CachedPlanner(NamedTuple):
     planner: Planner
-    memory: BlobRefs
+    blobs: BlobRefs
     slot_seconds: int
+
+
+class StoredTenant:
+    """A tenant as it was at one moment, from which a change starts. Read it under `tenant_lock`."""
+
+    def __init__(self, service: Service, name: str) -> None:
+        self.service, self.name = service, name
+        with service.database.read() as session:
+            self.row = tenant_row(session, name)
+        self.settings = stored_settings(self.row.settings)
+        self.blobs = BlobRefs.parse(self.row.memory)
+
+    def catalog(self) -> Catalog:
+        with self.service.database.read() as session:
+            return load_catalog(self.service, session, self.row)
+
+    def take_planner(self, catalog: Catalog | None = None) -> Planner:
+        """It leaves the cache, so that a change which fails halfway leaves nothing behind."""
+        tenant, settings, refs = self.name, self.settings, self.blobs
+        rules = settings.rules(catalog or self.catalog())
+        held: _CachedPlanner | None = self.service.cache.take(("planner", tenant))
+        with self.service.database.read() as session:
+            if held is None or not self._follows_from(held):
+                held = None  # Free the old one before loading the new.
+                index = load_index(session, tenant, filter(None, [refs.index]))
+                specs = settings.specs.values()
+                planner = Planner(specs, rules, settings.slot_seconds, index=index)
+                if refs.state:
+                    planner.restore(read_learnt(session, tenant, refs.state))
+                held = _CachedPlanner(planner, BlobRefs(), settings.slot_seconds)
+            planner = held.planner
+            planner.max_contents = settings.max_contents
+            if planner.placer.rules != rules:
+                planner.set_rules(rules)
+            for name in refs.deltas[len(held.blobs.deltas) :]:
+                planner.replay(formats.unpack_delta(read_learnt(session, tenant, name)))
+            if held.blobs.placements != refs.placements:
+                planner.placements = load_placements(session, tenant, refs.placements)
+        return planner
+
+    def _follows_from(self, held: _CachedPlanner) -> bool:
+        """Whether more deltas would bring it up to date. Blobs' names are never reused."""
+        return (
+            held.blobs.state == self.blobs.state
+            and held.blobs.deltas == self.blobs.deltas[: len(held.blobs.deltas)]
+            and held.planner.specs.keys() == self.settings.specs.keys()
+            and held.slot_seconds == self.settings.slot_seconds
+        )
+
+
+def cache_planner(
+    service: Service, tenant: str, settings: TenantSettings, refs: BlobRefs, planner: Planner
+) -> None:
+    size = sum(a.nbytes for a in planner.state().values()) + id_bytes(planner.index.contents)
+    size += sum(8 * len(planner.index) + id_bytes(p.contents) for p in planner.placements.values())
+    held = _CachedPlanner(planner, refs, settings.slot_seconds)
+    service.cache.put(("planner", tenant), held, size)
 
 
 def read_learnt(session: Session, tenant: str, name: str) -> NamedArrays:
@@ -28,77 +87,29 @@ def read_learnt(session: Session, tenant: str, name: str) -> NamedArrays:
         raise DamagedError(f"{error}. Repair it with POST /v1/tenants/{tenant}/rebuild") from error
 
 
-def load_catalog(service: Service, session: Session, tenant: str, memory: BlobRefs) -> Catalog:
-    if memory.catalog is None:
-        return NO_CATALOG
-    catalog: Catalog | None = service.cache.get(("catalog", tenant), memory.catalog)
-    if catalog is None:
-        try:
-            arrays = blobs.read(session, tenant, memory.catalog)
-        except DamagedError as error:
-            remedy = f"Clear it with DELETE /v1/tenants/{tenant}/catalog, and send it again"
-            raise DamagedError(f"{error}. {remedy}") from error
-        catalog = formats.unpack_catalog(arrays)
-        size = sum(id_bytes(list(ids)) for ids in (catalog.sizes, catalog.pinned, catalog.blocked))
-        service.cache.put(("catalog", tenant), catalog, size, memory.catalog)
-    return catalog
+def load_index(session: Session, tenant: str, names: Iterable[str]) -> ContentIndex:
+    """The contents that these blobs leave: a checkpoint's index, deltas, or both."""
+    index = ContentIndex()
+    for name in names:
+        added, dropped = formats.unpack_index_change(read_learnt(session, tenant, name))
+        index.extend(added)
+        index.drop(dropped)
+    return index
 
 
 def load_placements(session: Session, tenant: str, name: str | None) -> dict[str, ContentPlacement]:
     return formats.unpack_placements(read_learnt(session, tenant, name)) if name else {}
 
 
-def take_planner(
-    service: Service, tenant: str, settings: TenantSettings, memory: BlobRefs, catalog: Catalog
-) -> Planner:
-    """The planner that `memory` describes. The caller holds the tenant's lock.
-
-    It leaves the cache, so that a change which fails halfway leaves nothing behind.
-    """
-    policy = settings.policy(catalog)
-    held: _CachedPlanner | None = service.cache.take(("planner", tenant))
-    with service.database.read() as session:
-        if held is None or not _leads_to(held, settings, memory):
-            held = None  # Free the old one before loading the new.
-            roster = ContentIndex()
-            if memory.roster:
-                roster.extend(
-                    formats.unpack_roster_change(read_learnt(session, tenant, memory.roster))[0]
-                )
-            planner = Planner(settings.specs.values(), policy, settings.slot_seconds, index=roster)
-            if memory.state:
-                planner.restore(read_learnt(session, tenant, memory.state))
-            held = _CachedPlanner(planner, BlobRefs(), settings.slot_seconds)
-        planner = held.planner
-        planner.max_contents = settings.max_contents
-        if planner.placer.rules != policy:
-            planner.set_rules(policy)
-        for name in memory.lessons[len(held.memory.lessons) :]:
-            planner.replay(formats.unpack_lesson(read_learnt(session, tenant, name)))
-        if held.memory.placements != memory.placements:
-            planner.placements = load_placements(session, tenant, memory.placements)
-    return planner
-
-
-def return_planner(
-    service: Service, tenant: str, settings: TenantSettings, memory: BlobRefs, planner: Planner
-) -> None:
-    size = state_bytes(planner) + id_bytes(planner.index.contents)
-    size += sum(8 * len(planner.index) + id_bytes(p.contents) for p in planner.placements.values())
-    service.cache.put(
-        ("planner", tenant), _CachedPlanner(planner, memory, settings.slot_seconds), size
-    )
-
-
-def state_bytes(planner: Planner) -> int:
-    return sum(array.nbytes for array in planner.state().values())
-
-
-def _leads_to(held: _CachedPlanner, settings: TenantSettings, memory: BlobRefs) -> bool:
-    """Whether replaying more lessons would bring it up to date. Blobs' names are never reused."""
-    return (
-        held.memory.state == memory.state
-        and held.memory.lessons == memory.lessons[: len(held.memory.lessons)]
-        and held.planner.specs.keys() == settings.specs.keys()
-        and held.slot_seconds == settings.slot_seconds
-    )
+def load_catalog(service: Service, session: Session, row: TenantRow) -> Catalog:
+    tenant, name = row.tenant, BlobRefs.parse(row.memory).catalog
+    catalog: Catalog | None = service.cache.get(("catalog", tenant), name) if name else NO_CATALOG
+    if catalog is None:
+        try:
+            catalog = formats.unpack_catalog(blobs.read(session, tenant, str(name)))
+        except DamagedError as error:
+            remedy = f"Clear it with DELETE /v1/tenants/{tenant}/catalog, and send it again"
+            raise DamagedError(f"{error}. {remedy}") from error
+        size = sum(id_bytes(list(ids)) for ids in (catalog.sizes, catalog.pinned, catalog.blocked))
+        service.cache.put(("catalog", tenant), catalog, size, name)
+    return catalog

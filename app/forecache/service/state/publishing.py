@@ -1,0 +1,36 @@
+"""Making a plan: its blobs first, and then its row and number."""
+
+from forecache.planning import Planner
+from forecache.service.settings import TenantSettings
+from forecache.service.state import formats
+from forecache.service.state.staging import BlobStager
+from forecache.storage import Session, plans
+from forecache.storage.plans import PlanRow
+from forecache.storage.tenants import TenantRow
+
+
+def draft(
+    stager: BlobStager, settings: TenantSettings, planner: Planner, refs: formats.BlobRefs
+) -> PlanRow | None:
+    """A plan for `publish`, or None if the deciding predictor has learnt nothing."""
+    key = settings.deciding_key
+    if key not in planner.placements or refs.placements is None:
+        return None
+    forecast = formats.pack_forecast(planner.forecast(key))
+    return PlanRow(
+        predictor=settings.predictor.name,
+        predictor_key=key,
+        cache_size=settings.cache_size,
+        placements=refs.placements,
+        forecast=stager.add("forecast", forecast, compress=False),
+        roster=" ".join(filter(None, (refs.index, *refs.deltas))),
+    )
+
+
+def publish(session: Session, row: TenantRow, plan: PlanRow | None, now: float) -> int | None:
+    """Store it as the plan for the slot after the last closed one, and return its number."""
+    if plan is None or row.closed_through is None:
+        return None
+    plan = plan._replace(plan=row.last_plan + 1, slot=row.closed_through + 1, published_at=now)
+    plans.add(session, row.tenant, plan)
+    return plan.plan
