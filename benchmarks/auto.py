@@ -38,8 +38,8 @@ ROUNDS = 9
 def successes(demand: Demand, cache_size: int, names: Iterable[str]) -> dict[str, float]:
     """Of these predictors, each of DECAYS and perfect foresight."""
     predictors = {name: predictor_spec(name) for name in names} | DECAYS
-    policy = PlacementRules(cache_size, success_curve(Network(), "asp"))
-    return {r.name: r.success for r in run_backtest(demand, predictors, policy).standings.rows}
+    rules = PlacementRules(cache_size, success_curve(Network(), "asp"))
+    return {r.name: r.success for r in run_backtest(demand, predictors, rules).results.rows}
 
 
 def real_traces(folder: Path) -> None:

@@ -26,7 +26,7 @@ def sweep(trace: Trace, folder: Path) -> dict[str, list[Result]]:
     results: dict[str, list[Result]] = {name: [] for name in PREDICTORS}
     for limit in LIMITS:
         backtest = run_backtest(demand, specs, PlacementRules(trace.cache_size, curve, limit))
-        for result in backtest.standings.results:
+        for result in backtest.results.predictors:
             results[result.name].append(result)
     return results
 

@@ -55,8 +55,8 @@ def compare(trace: Trace, folder: Path) -> list[Result]:
         slots = [timeline.requests(slot) for slot in demand.slots]
     curve, planned = success_curve(Network(), "hit_ratio"), []
     for max_churn in (None, CHURN_LIMIT):
-        policy = PlacementRules(trace.cache_size, curve, max_churn)
-        planned += run_backtest(demand, {"auto": predictor_spec("auto")}, policy).standings.results
+        rules = PlacementRules(trace.cache_size, curve, max_churn)
+        planned += run_backtest(demand, {"auto": predictor_spec("auto")}, rules).results.predictors
     return planned + [simulate(name, trace.cache_size, slots) for name in EVICTION_POLICIES]
 
 

@@ -67,8 +67,8 @@ def measure(trace: Trace, folder: Path) -> Trace:
         str(life): predictor_spec("decay", {"half_life": life if math.isfinite(life) else None})
         for life in HALF_LIVES
     }
-    policy = PlacementRules(trace.cache_size, success_curve(Network(), "asp"))
-    results = run_backtest(demand, predictors, policy).standings.results
+    rules = PlacementRules(trace.cache_size, success_curve(Network(), "asp"))
+    results = run_backtest(demand, predictors, rules).results.predictors
     success = {result.name: result.success for result in results}
     best = max(HALF_LIVES, key=lambda life: success[str(life)])
     return replace(

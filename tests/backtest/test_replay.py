@@ -26,8 +26,8 @@ def test_every_figure_matches_a_case_worked_by_hand():
     # The cache holds a, then b: it serves 1 of 4 requests, and then 6 of 8 after one prefetch.
     slots = [{"a": 1}] * 10 + [{"a": 1, "b": 3}, {"b": 6, "c": 2}]
     demand = Demand(60, {7 * index: counts for index, counts in enumerate(slots)})
-    standings = run_backtest(demand, LAST_SLOT, PlacementRules(1, PLAIN)).standings
-    last, perfect = standings.results[0], standings.perfect
+    results = run_backtest(demand, LAST_SLOT, PlacementRules(1, PLAIN)).results
+    last, perfect = results.predictors[0], results.perfect
     assert last.successes == pytest.approx([1 / 4, 6 / 8])
     assert (last.success, last.regret, last.churn) == pytest.approx((0.5, 0.25, 0.5))
     assert last.squared_error == pytest.approx(fmean([2 * 0.75**2, 2 * 0.25**2]))
@@ -44,15 +44,15 @@ def test_the_hit_ratio_is_that_of_the_most_popular_contents_with_ties_by_id():
         hits += sum(counts.get(content, 0) for content in held)
         requests += sum(counts.values())
     for curve in (RADIO, PLAIN):
-        result = run_backtest(DRIFT, LAST_SLOT, PlacementRules(5, curve)).standings.results[0]
+        result = run_backtest(DRIFT, LAST_SLOT, PlacementRules(5, curve)).results.predictors[0]
         assert result.hit_ratio == hits / requests
 
 
 def test_no_predictor_scores_on_contents_that_it_could_only_know_by_looking_ahead():
     demand = Demand(900, {slot: {f"new-{slot}": 5, f"also-{slot}": 1} for slot in range(14)})
-    standings = run_backtest(demand, named(*REGISTRY), PlacementRules(100, RADIO)).standings
-    assert {(result.success, result.hit_ratio) for result in standings.results} == {(0, 0)}
-    assert standings.perfect.hit_ratio == 1
+    results = run_backtest(demand, named(*REGISTRY), PlacementRules(100, RADIO)).results
+    assert {(result.success, result.hit_ratio) for result in results.predictors} == {(0, 0)}
+    assert results.perfect.hit_ratio == 1
 
 
 def test_later_slots_change_no_earlier_score():
@@ -60,7 +60,7 @@ def test_later_slots_change_no_earlier_score():
         backtest = run_backtest(
             Demand(900, slots), named("auto", "ppm-op"), PlacementRules(5, RADIO)
         )
-        return {result.name: result.successes[:10] for result in backtest.standings.results}
+        return {result.name: result.successes[:10] for result in backtest.results.predictors}
 
     past = dict(list(DRIFT.slots.items())[:20])
     other_future = {max(past) + later: {"/v/3": 1e6, "/other": 5} for later in (1, 2, 10**6)}
@@ -68,16 +68,16 @@ def test_later_slots_change_no_earlier_score():
 
 
 def test_predictors_are_ranked_below_perfect_foresight():
-    standings = run_backtest(
+    results = run_backtest(
         DRIFT, named("gpm-ol", "decay", "ppm-ol"), PlacementRules(5, RADIO)
-    ).standings
-    assert [row.name for row in standings.rows][:2] == ["perfect foresight", "decay"]
-    assert np.all(np.diff([row.success for row in standings.rows]) < 0)
+    ).results
+    assert [row.name for row in results.rows][:2] == ["perfect foresight", "decay"]
+    assert np.all(np.diff([row.success for row in results.rows]) < 0)
 
 
 def test_a_churn_limit_bounds_the_churn_and_the_prefetches():
     free, limited, frozen = (
-        run_backtest(DRIFT, LAST_SLOT, PlacementRules(4, PLAIN, limit)).standings.results[0]
+        run_backtest(DRIFT, LAST_SLOT, PlacementRules(4, PLAIN, limit)).results.predictors[0]
         for limit in (None, 0.05, 0)
     )
     assert frozen.churn == pytest.approx(0, abs=1e-9)
@@ -92,7 +92,7 @@ def test_another_size_gives_what_a_run_at_that_size_gives(max_churn):
     swept = run_backtest(DRIFT, predictors, PlacementRules(5, RADIO, max_churn), other_sizes=[2])
     assert (
         swept.by_size[2]
-        == run_backtest(DRIFT, predictors, PlacementRules(2, RADIO, max_churn)).standings
+        == run_backtest(DRIFT, predictors, PlacementRules(2, RADIO, max_churn)).results
     )
 
 
@@ -105,7 +105,7 @@ def test_the_lru_row_is_a_plain_lru_on_the_requests_in_time_order(tmp_path):
         demand = read_demand([write_log(tmp_path / "log", requests[::-1])], 900, timeline=timeline)
         lru = run_backtest(
             demand, LAST_SLOT, PlacementRules(5, RADIO), timeline=timeline
-        ).standings.lru
+        ).results.lru
     assert lru.hit_ratio == fmean(hits[10 * 60 :])
     assert lru.backhaul == 1 - lru.hit_ratio
 

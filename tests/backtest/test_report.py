@@ -18,11 +18,11 @@ MARKUP = "<img src=x onerror=alert(1)>"
 
 def backtest_of(log, cache_size=4):
     predictors = {name: predictor_spec(name) for name in ("decay", "ppm-ol")}
-    policy = PlacementRules(cache_size, success_curve(Network(), "asp"))
+    rules = PlacementRules(cache_size, success_curve(Network(), "asp"))
     with Timeline() as timeline:
         demand = read_demand([log], 900, timeline=timeline)
         return run_backtest(
-            demand, predictors, policy, timeline=timeline, other_sizes=chart_sizes(cache_size)
+            demand, predictors, rules, timeline=timeline, other_sizes=chart_sizes(cache_size)
         )
 
 
@@ -44,14 +44,14 @@ def test_a_browser_shows_the_figures_and_users_text_without_loading_anything(tmp
         assert MARKUP in text
         assert "</li><script>$table</script>" in text
         assert page.locator("img, script").count() == 0
-        for result in backtest.standings.results:
+        for result in backtest.results.predictors:
             assert f"{result.name}\t{result.success:.4f}\t{result.hit_ratio:.4f}" in text
         charts = page.locator("figure").all()
         assert [chart.locator("polyline").count() for chart in charts] == [3, 3, 4]
         # The line against cache size stands at the right height: the axis runs from 0 to 1.
         points = charts[1].locator("polyline.rank1").get_attribute("points").split()[1:]
         assert [1 - float(point.split(",")[1]) / 1000 for point in points] == pytest.approx(
-            [standings.results[0].success for standings in backtest.by_size.values()], abs=1e-3
+            [results.predictors[0].success for results in backtest.by_size.values()], abs=1e-3
         )
         assert page.evaluate("document.documentElement.scrollWidth") == 375
     assert (requested, messages) == ([report.as_uri()], [])

@@ -7,7 +7,7 @@ from statistics import fmean
 
 import numpy as np
 
-from forecache.backtest.caches.lru import Lru
+from forecache.backtest.caches.lru import replay_lru
 from forecache.backtest.results import PlacementScorer, PredictorResult
 from forecache.errors import InputError
 from forecache.logs.demand import Demand
@@ -22,29 +22,29 @@ WARM_UP_SLOTS = 10
 
 @dataclass(frozen=True)
 class ResultsAtSize:
-    """At one cache size."""
+    """The predictors, best first, and their two yardsticks, at one cache size."""
 
-    results: list[PredictorResult]
-    """The predictors, best first."""
+    predictors: list[PredictorResult]
     perfect: PredictorResult
     lru: PredictorResult | None
     """None without a complete timeline."""
 
     @property
     def rows(self) -> list[PredictorResult]:
-        return [self.perfect, *self.results, *filter(None, [self.lru])]
+        return [self.perfect, *self.predictors, *filter(None, [self.lru])]
 
 
 @dataclass(frozen=True)
 class Backtest:
+    """A finished replay: what was replayed, and its results in order of cache size."""
+
     demand: Demand
-    policy: PlacementRules
+    rules: PlacementRules
     by_size: dict[float, ResultsAtSize]
-    """In order of cache size."""
 
     @property
-    def standings(self) -> ResultsAtSize:
-        return self.by_size[self.policy.cache_size]
+    def results(self) -> ResultsAtSize:
+        return self.by_size[self.rules.cache_size]
 
     @property
     def scored_slots(self) -> list[int]:
@@ -54,7 +54,7 @@ class Backtest:
 def run_backtest(
     demand: Demand,
     predictors: Mapping[str, PredictorSpec],
-    policy: PlacementRules,
+    rules: PlacementRules,
     *,
     timeline: Timeline | None = None,
     other_sizes: Iterable[float] = (),
@@ -65,30 +65,27 @@ def run_backtest(
     The same forecasts are also placed in caches of `other_sizes`. `advance` is told of each slot.
     """
     _check_length(demand)
-    timeline = timeline if timeline and timeline.complete else None
-    planner = Planner(predictors.values(), policy, demand.slot_seconds)
-    contests = [
-        _ReplayAtSize(planner, replace(policy, cache_size=size), timeline is not None)
-        for size in sorted({policy.cache_size, *other_sizes})
-    ]
+    planner = Planner(predictors.values(), rules, demand.slot_seconds)
+    sizes = sorted({rules.cache_size, *other_sizes})
+    replays = [_ReplayAtSize(planner, replace(rules, cache_size=size)) for size in sizes]
     errors: dict[str, list[float]] = {key: [] for key in planner.specs}
     for index, (slot, counts) in enumerate(demand.slots.items()):
         scored = index >= WARM_UP_SLOTS
-        requests = timeline.requests(slot) if timeline else None
-        for contest in contests:
-            contest.serve(counts, scored)
-            if contest.lru and requests is not None:
-                contest.lru.serve(requests, scored=scored)
+        for replay in replays:
+            replay.serve(counts, scored)
         scores, _ = planner.step(slot, counts)
         for key in scores if scored else ():
             errors[key].append(scores[key].squared_error)
-        for contest in contests:
-            contest.install_plans()
+        for replay in replays:
+            replay.install_plans()
         advance(1)
-    by_size = {
-        contest.policy.cache_size: contest.standings(predictors, errors) for contest in contests
-    }
-    return Backtest(demand, policy, by_size)
+    by_size = {}
+    for size, replay in zip(sizes, replays, strict=True):
+        lru = None
+        if timeline and timeline.complete:
+            lru = replay_lru(timeline, list(demand.slots), WARM_UP_SLOTS, int(size))
+        by_size[size] = ResultsAtSize(*replay.results(predictors, errors), lru)
+    return Backtest(demand, rules, by_size)
 
 
 def _check_length(demand: Demand) -> None:
@@ -101,41 +98,39 @@ def _check_length(demand: Demand) -> None:
 
 
 class _ReplayAtSize:
-    """The predictors and the yardsticks at one cache size."""
+    """The predictors and perfect foresight at one cache size."""
 
-    def __init__(self, planner: Planner, policy: PlacementRules, with_lru: bool) -> None:
-        self.policy = policy
-        self.lru = Lru(int(policy.cache_size)) if with_lru else None
+    def __init__(self, planner: Planner, rules: PlacementRules) -> None:
+        self.rules = rules
         self._planner = planner
-        self._placer = Placer(planner.index, policy)
-        self._tracks = {key: PlacementScorer(policy) for key in planner.specs}
-        self._perfect = PlacementScorer(policy)
+        self._placer = Placer(planner.index, rules)
+        self._scorers = {key: PlacementScorer(rules) for key in planner.specs}
+        self._perfect = PlacementScorer(rules)
 
     def serve(self, counts: Mapping[str, float], scored: bool) -> None:
         requests = math.fsum(counts.values())
         shares = np.fromiter(counts.values(), float, len(counts)) / requests
-        self._perfect.install(Placer(ContentIndex(counts), self.policy).place(shares))
+        self._perfect.install(Placer(ContentIndex(counts), self.rules).place(shares))
         if scored:
-            for track in (self._perfect, *self._tracks.values()):
-                track.serve(counts, requests)
+            for scorer in (self._perfect, *self._scorers.values()):
+                scorer.serve(counts, requests)
 
     def install_plans(self) -> None:
         planner = self._planner
-        for key, track in self._tracks.items():
-            if self.policy.cache_size == planner.placer.rules.cache_size:
-                track.install(planner.placements[key])
+        for key, scorer in self._scorers.items():
+            if self.rules.cache_size == planner.placer.rules.cache_size:
+                scorer.install(planner.placements[key])
             else:
-                track.install(self._placer.place(planner.forecast(key).popularity, track.placement))
+                scorer.install(
+                    self._placer.place(planner.forecast(key).popularity, scorer.placement)
+                )
 
-    def standings(
+    def results(
         self, predictors: Mapping[str, PredictorSpec], errors: Mapping[str, list[float]]
-    ) -> ResultsAtSize:
+    ) -> tuple[list[PredictorResult], PredictorResult]:
         results = [
-            self._tracks[spec.key].result(name, self._perfect, fmean(errors[spec.key]))
+            self._scorers[spec.key].result(name, self._perfect, fmean(errors[spec.key]))
             for name, spec in predictors.items()
         ]
-        return ResultsAtSize(
-            sorted(results, key=lambda result: -(result.success or 0)),
-            self._perfect.result("perfect foresight", self._perfect, 0.0),
-            self.lru.result() if self.lru else None,
-        )
+        results.sort(key=lambda result: -(result.success or 0))
+        return results, self._perfect.result("perfect foresight", self._perfect, 0.0)

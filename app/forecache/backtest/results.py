@@ -7,11 +7,12 @@ from statistics import fmean
 import numpy as np
 
 from forecache.planning import ContentPlacement, PlacementRules
+from forecache.planning.scores import achieved_success
 
 
 @dataclass(frozen=True)
 class PredictorResult:
-    """Over the scored slots. None where a figure has no meaning, as for an LRU cache's forecast."""
+    """One row of the table: means over the scored slots, or None where one has no meaning."""
 
     name: str
     hit_ratio: float
@@ -29,8 +30,8 @@ class PredictorResult:
 class PlacementScorer:
     """Follows one predictor's placements from slot to slot."""
 
-    def __init__(self, policy: PlacementRules) -> None:
-        self.policy = policy
+    def __init__(self, rules: PlacementRules) -> None:
+        self.rules = rules
         self.placement: ContentPlacement | None = None
         self.successes: list[float] = []
         self._probability: dict[str, float] = {}
@@ -41,11 +42,11 @@ class PlacementScorer:
 
     def install(self, placement: ContentPlacement) -> None:
         """Take the placement for the coming slot."""
-        contents, cache_size = placement.contents, self.policy.cache_size
+        contents, cache_size = placement.contents, self.rules.cache_size
         before = np.array([self._probability.get(content, 0.0) for content in contents])
         # Without a churn limit, these are the L most popular contents of the forecast. With one,
         # a tie must not swap a content that the plan has left alone.
-        limited = self.policy.max_churn is not None
+        limited = self.rules.max_churn is not None
         newcomers = np.array([limited and content not in self._held for content in contents])
         first = np.lexsort((newcomers, -placement.probability))[: int(cache_size)]
         held = {contents[position] for position in first.tolist()}
@@ -57,9 +58,7 @@ class PlacementScorer:
     def serve(self, counts: Mapping[str, float], requests: float) -> None:
         """Score the installed placement on a slot whose counts sum to `requests`."""
         assert self.placement is not None
-        wanted = np.array([counts.get(content, 0) for content in self.placement.contents], float)
-        success = wanted / requests @ self.policy.curve(self.placement.probability)
-        self.successes.append(min(float(success), 1.0))
+        self.successes.append(achieved_success(self.placement, self.rules, counts, requests))
         self._churns.append(self._moved)
         self._requests += requests
         self._hits += sum(counts.get(content, 0) for content in sorted(self._held))

@@ -3,15 +3,15 @@
 import json
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any
 
 from typer import Option, echo
 
 from forecache.cli import log_input
 from forecache.errors import InputError
-
-if TYPE_CHECKING:
-    from forecache.predictors import PredictorSpec
+from forecache.planning import PlacementRules
+from forecache.predictors import REGISTRY, PredictorSpec, predictor_spec
+from forecache.radio import Network, Objective, success_curve
 
 _DEFAULT_PREDICTORS = ("auto", "decay", "ppm-ol", "gpm-ol", "ppm-op")
 _LARGEST_CACHE = 1e15
@@ -34,8 +34,7 @@ def command(
         ),
     ] = None,
     objective: Annotated[
-        Literal["asp", "hit_ratio"],
-        Option(help="Success in the radio network, or hits in a plain cache."),
+        Objective, Option(help="Success in the radio network, or hits in a plain cache.")
     ] = "asp",
     max_churn: Annotated[
         float | None, Option(metavar="SHARE", help="The most of a cache that one plan replaces.")
@@ -45,10 +44,14 @@ def command(
         Path | None, Option(metavar="FILE", help="Also write an HTML page with charts.")
     ] = None,
     drop_query: log_input.DropQuery = False,
-    path_loss_exponent: Annotated[float, _network("How fast a signal fades; above 2.")] = 3.5,
-    bandwidth_hz: Annotated[float, _network("The channel's width.")] = 10_000_000,
-    rate_bps: Annotated[float, _network("The rate that a request needs.")] = 1_000_000,
-    stations_per_km2: Annotated[float, _network("Matters only with noise.")] = 10,
+    path_loss_exponent: Annotated[
+        float, _network("How fast a signal fades; above 2.")
+    ] = Network.path_loss_exponent,
+    bandwidth_hz: Annotated[float, _network("The channel's width.")] = Network.bandwidth_hz,
+    rate_bps: Annotated[float, _network("The rate that a request needs.")] = Network.rate_bps,
+    stations_per_km2: Annotated[
+        float, _network("Matters only with noise.")
+    ] = Network.stations_per_km2,
     snr_db_at_1km: Annotated[float | None, _network("Leave out for no noise.")] = None,
     time_column: log_input.TimeColumn = None,
     content_column: log_input.ContentColumn = None,
@@ -65,15 +68,13 @@ def command(
     from forecache.logs.inference.times import parse_duration
     from forecache.logs.options import ReadOptions
     from forecache.logs.timeline import Timeline
-    from forecache.planning import PlacementRules
-    from forecache.radio import Network, success_curve
 
     if not 1 <= cache_size <= _LARGEST_CACHE:
         raise InputError(f"--cache-size is {cache_size:g}: give from 1 to 1e15 contents")
     if max_churn is not None and not 0 <= max_churn <= 1:
         raise InputError(f"--max-churn is {max_churn:g}: give a share of the cache, from 0 to 1")
     network = Network(path_loss_exponent, bandwidth_hz, rate_bps, stations_per_km2, snr_db_at_1km)
-    policy = PlacementRules(cache_size, success_curve(network, objective), max_churn)
+    rules = PlacementRules(cache_size, success_curve(network, objective), max_churn)
     predictors = _predictors(predictor or list(_DEFAULT_PREDICTORS))
     options = ReadOptions(
         time_column,
@@ -93,7 +94,7 @@ def command(
         with log_input.progress("Replaying", len(demand.slots)) as advance:
             sizes = chart_sizes(cache_size) if report else ()
             backtest = run_backtest(
-                demand, predictors, policy, timeline=timeline, other_sizes=sizes, advance=advance
+                demand, predictors, rules, timeline=timeline, other_sizes=sizes, advance=advance
             )
 
     echo(json.dumps(summary.as_json(backtest), indent=2) if as_json else summary.as_text(backtest))
@@ -105,10 +106,8 @@ def command(
         echo(f"Wrote {str(report)!r}", err=True)
 
 
-def _predictors(given: list[str]) -> dict[str, "PredictorSpec"]:
+def _predictors(given: list[str]) -> dict[str, PredictorSpec]:
     """By the text that names them: NAME, or NAME:KEY=VALUE,KEY=VALUE."""
-    from forecache.predictors import REGISTRY, predictor_spec
-
     specs = {}
     for text in (each for one in given for each in (REGISTRY if one == "all" else [one])):
         name, _, listed = text.partition(":")

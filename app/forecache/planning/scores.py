@@ -32,6 +32,14 @@ class Score:
         return max(self.best_success - self.success, 0.0)
 
 
+def achieved_success(
+    placement: ContentPlacement, rules: PlacementRules, counts: Mapping[str, float], total: float
+) -> float:
+    """Σ p·g(q̂), for a slot whose counts sum to `total`."""
+    held = np.fromiter(map(counts.get, placement.contents, repeat(0.0)), float)
+    return min(float(held / total @ rules.curve(placement.probability)), 1.0)
+
+
 class SlotScorer:
     """One slot's requests, against which forecasts are scored."""
 
@@ -53,8 +61,7 @@ class SlotScorer:
         shares, unseen = self.values[seen] / self._total, self.values[~seen] / self._total
         error = forecast.popularity.copy()
         error[positions] -= shares
-        held = np.fromiter(map(self.counts.get, placement.contents, repeat(0.0)), float)
-        success = min(float(held / self._total @ self.rules.curve(placement.probability)), 1.0)
+        success = achieved_success(placement, self.rules, self.counts, self._total)
         abstained = 0.0 if forecast.abstained is None else shares @ forecast.abstained[positions]
         return Score(
             squared_error=float(error @ error + unseen @ unseen),

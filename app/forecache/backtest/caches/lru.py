@@ -1,27 +1,18 @@
 """The cache that a backtest has to beat: evict what was least recently used."""
 
-from collections import deque
 from functools import lru_cache
 
-from forecache.arrays import Indices
 from forecache.backtest.results import PredictorResult
+from forecache.logs.timeline import Timeline
 
 
-class Lru:
-    """Admits every miss. The standard library's memo is exactly that cache, and runs in C."""
-
-    def __init__(self, cache_size: int) -> None:
-        self._cache = lru_cache(cache_size)(int)
-        self._hits = self._requests = 0
-
-    def serve(self, requests: Indices, *, scored: bool) -> None:
-        """Take one slot's requests, in time order."""
-        before = self._cache.cache_info().hits
-        deque(map(self._cache, requests.tolist()), maxlen=0)
-        if scored:
-            self._hits += self._cache.cache_info().hits - before
-            self._requests += len(requests)
-
-    def result(self) -> PredictorResult:
-        hit_ratio = self._hits / self._requests
-        return PredictorResult("LRU", hit_ratio=hit_ratio, backhaul=1 - hit_ratio)
+def replay_lru(timeline: Timeline, slots: list[int], warm_up: int, size: int) -> PredictorResult:
+    """Admit every miss. The standard library's memo is exactly that cache, and runs in C."""
+    cache, before = lru_cache(size)(int), []
+    for slot in slots:
+        before.append(cache.cache_info())
+        sum(map(cache, timeline.requests(slot).tolist()))
+    start, end = before[warm_up], cache.cache_info()
+    hits, misses = end.hits - start.hits, end.misses - start.misses
+    hit_ratio = hits / (hits + misses)
+    return PredictorResult("LRU", hit_ratio=hit_ratio, backhaul=1 - hit_ratio)

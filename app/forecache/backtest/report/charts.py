@@ -8,9 +8,10 @@ from html import escape
 
 @dataclass(frozen=True)
 class ChartLine:
+    """A named series. `style` is a class of the report's style sheet."""
+
     name: str
     style: str
-    """A class of the report's style sheet."""
     values: Sequence[float]
 
 

@@ -28,17 +28,17 @@ def render_report(backtest: Backtest, objective: Objective, network: Network) ->
         f"{name} {value:,.12g}" for name, value in asdict(network).items() if value is not None
     )
     scored_by = f"Objective {objective}" + (f", with {radio}." if objective == "asp" else ".")
-    standings = backtest.standings
-    styles = {standings.perfect.name: "perfect"} | {
+    results = backtest.results
+    styles = {results.perfect.name: "perfect"} | {
         result.name: f"rank{rank}"
-        for rank, result in enumerate(standings.results[:_MOST_PREDICTORS], 1)
+        for rank, result in enumerate(results.predictors[:_MOST_PREDICTORS], 1)
     }
-    with_lru = styles | ({standings.lru.name: "lru"} if standings.lru else {})
+    with_lru = styles | ({results.lru.name: "lru"} if results.lru else {})
     page = Template(files(__package__).joinpath("page.html").read_text("utf-8"))
     return page.substitute(
         verdict=escape(verdict(backtest)),
         setting=escape(f"{setting(backtest)} {scored_by}"),
-        table=_table(HEADER, map(cells, standings.rows)),
+        table=_table(HEADER, map(cells, results.rows)),
         columns="".join(
             f"<li><b>{column.replace('_', ' ')}</b>: {escape(meaning)}</li>"
             for column, meaning in COLUMNS.items()
@@ -73,7 +73,7 @@ def _over_time(backtest: Backtest, styles: dict[str, str]) -> str:
         ChartLine(
             row.name, styles[row.name], [float(np.mean(row.successes[part])) for part in groups]
         )
-        for row in backtest.standings.rows
+        for row in backtest.results.rows
         if row.name in styles
     ]
     positions = np.linspace(0, 1, len(groups)).tolist()
@@ -89,7 +89,7 @@ def _over_time(backtest: Backtest, styles: dict[str, str]) -> str:
 
 def _by_size(backtest: Backtest, column: str, styles: dict[str, str]) -> str:
     sizes = list(backtest.by_size)
-    rows = [{row.name: row for row in standings.rows} for standings in backtest.by_size.values()]
+    rows = [{row.name: row for row in results.rows} for results in backtest.by_size.values()]
     lines = [
         ChartLine(name, style, [getattr(at_size[name], column) for at_size in rows])
         for name, style in styles.items()

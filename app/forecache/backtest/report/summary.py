@@ -26,18 +26,18 @@ def cells(result: PredictorResult) -> list[str]:
 
 
 def setting(backtest: Backtest) -> str:
-    policy = backtest.policy
-    limit = "" if policy.max_churn is None else f", churn at most {policy.max_churn:g}"
+    rules = backtest.rules
+    limit = "" if rules.max_churn is None else f", churn at most {rules.max_churn:g}"
     return (
-        f"Cache size {policy.cache_size:,.12g}{limit}. "
+        f"Cache size {rules.cache_size:,.12g}{limit}. "
         f"Slots scored: {len(backtest.scored_slots):,}, after {WARM_UP_SLOTS} that only teach."
     )
 
 
 def verdict(backtest: Backtest) -> str:
-    standings = backtest.standings
-    best, lru = standings.results[0], standings.lru
-    share = (best.success or 0) / (standings.perfect.success or 1)
+    results = backtest.results
+    best, lru = results.predictors[0], results.lru
+    share = (best.success or 0) / (results.perfect.success or 1)
     text = f"{best.name} reaches {share:.1%} of the success of perfect foresight."
     if lru is None:
         return f"{text} {_NO_LRU}"
@@ -49,7 +49,7 @@ def verdict(backtest: Backtest) -> str:
 
 def as_text(backtest: Backtest) -> str:
     """Plain columns that no terminal width cuts short, and that can be pasted anywhere."""
-    rows = [HEADER, *map(cells, backtest.standings.rows)]
+    rows = [HEADER, *map(cells, backtest.results.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
@@ -61,16 +61,16 @@ def as_json(backtest: Backtest) -> dict[str, object]:
     def figures(result: PredictorResult) -> dict[str, float | None]:
         return {column: getattr(result, column) for column in COLUMNS}
 
-    demand, standings = backtest.demand, backtest.standings
+    demand, results = backtest.demand, backtest.results
     return {
         "requests": demand.requests,
         "slots": len(demand.slots),
         "contents": demand.contents,
         "skipped_lines": demand.skipped_lines,
         "scored_slots": len(backtest.scored_slots),
-        "results": [{"predictor": result.name, **figures(result)} for result in standings.results],
+        "results": [{"predictor": result.name, **figures(result)} for result in results.predictors],
         "baselines": {
-            "perfect_foresight": figures(standings.perfect),
-            "lru": standings.lru and figures(standings.lru),
+            "perfect_foresight": figures(results.perfect),
+            "lru": results.lru and figures(results.lru),
         },
     }
