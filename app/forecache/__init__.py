@@ -9,19 +9,11 @@ from typing import TYPE_CHECKING
 from forecache.errors import ForecacheError, InputError
 
 if TYPE_CHECKING:
+    from forecache.client.errors import RefusedError, UnavailableError
     from forecache.client.http import Client
-    from forecache.client.replies import (
-        Forecast,
-        ForecastItem,
-        Manifest,
-        Placement,
-        PlacementItem,
-        Receipt,
-        RefusedError,
-        Tenant,
-        TenantStatus,
-        UnavailableError,
-    )
+    from forecache.replies.plans import Forecast, ForecastItem, Manifest, Placement, PlacementItem
+    from forecache.replies.reports import Receipt
+    from forecache.replies.tenants import Tenant, TenantStatus
 
 __all__ = [
     "Client",
@@ -38,14 +30,21 @@ __all__ = [
     "TenantStatus",
     "UnavailableError",
 ]
+_LAZY = {
+    "client.errors": {"RefusedError", "UnavailableError"},
+    "client.http": {"Client"},
+    "replies.plans": {"Forecast", "ForecastItem", "Manifest", "Placement", "PlacementItem"},
+    "replies.reports": {"Receipt"},
+    "replies.tenants": {"Tenant", "TenantStatus"},
+}
 
 
 def __getattr__(name: str) -> object:
     """Load the client on first use, so that the rest of the package does not carry httpx."""
-    if name not in __all__:
-        raise AttributeError(f"module 'forecache' has no attribute {name!r}")
-    module = "http" if name == "Client" else "replies"
-    return getattr(import_module(f"forecache.client.{module}"), name)
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(import_module(f"forecache.{module}"), name)
+    raise AttributeError(f"module 'forecache' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

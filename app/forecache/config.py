@@ -9,6 +9,8 @@ from forecache.errors import InputError
 
 
 class Config(BaseSettings):
+    """The server's settings."""
+
     model_config = SettingsConfigDict(env_prefix="FORECACHE_", frozen=True)
 
     database_url: str = Field("sqlite:///forecache.db", repr=False)

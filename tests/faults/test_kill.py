@@ -22,7 +22,7 @@ KILLS = 5
 SLOTS_PER_KILL = 4
 SOURCES = ("north", "south", "west")
 SETTINGS = {
-    "shares": {
+    "partial": {
         "predictor": {"name": "auto"},
         "compare": [{"name": "ppm-op"}, {"name": "gpm-kwik"}],
         "expected_sources": len(SOURCES),
@@ -36,7 +36,7 @@ SETTINGS = {
 def make_round(random, number):
     """Each sender's (tenant, slot, counts, source), in an order that no timing can change."""
     slots = range(number * SLOTS_PER_KILL + 1, (number + 1) * SLOTS_PER_KILL + 1)
-    senders = [[("shares", n, random_counts(random), source) for n in slots] for source in SOURCES]
+    senders = [[("partial", n, random_counts(random), source) for n in slots] for source in SOURCES]
     on_time_after_late = [((n - 1, "straggler"), (n, None)) for n in slots]
     whole = [each for pair in on_time_after_late for each in pair if each[0]]
     senders.append([("whole", n, random_counts(random), source) for n, source in whole])
@@ -89,7 +89,7 @@ def test_kills_leave_the_totals_and_forecasts_of_an_undisturbed_run(tmp_path, da
 
         with server.client() as client:
             assert {name: answers(Tenant(client, name)) for name in SETTINGS} == undisturbed
-            for name in ("shares", "whole"):
+            for name in ("partial", "whole"):
                 sent = Counter()
                 for tenant, slot, counts, _ in reports:
                     sent[slot] += sum(counts.values()) if tenant == name else 0

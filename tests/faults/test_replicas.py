@@ -84,7 +84,7 @@ def fleet(request):
 
 
 def race(views, slots):
-    """Send every share to every server at once, among closes, settings changes and rebuilds.
+    """Send every report to every server at once, among closes, settings changes and rebuilds.
 
     Returns the reports, and for each how many replies called it new.
     """
@@ -110,7 +110,7 @@ def race(views, slots):
             for source, future in [(source, pool.submit(deliver, job)) for source, job in jobs]:
                 if future.result()[0].status_code == 201:
                     new[slot, source] += 1
-    # Shares that lost the race with a close are learnt with the next slot.
+    # Reports that lost the race with a close are learnt with the next slot.
     reports[slots.stop, None] = {"/last": 1}
     deliver(views[0].report, slots.stop, {"/last": 1})
     return reports, new

@@ -16,8 +16,8 @@ from forecache.agent.reconciler import CacheReconciler
 from forecache.agent.sender import ReportSender
 from forecache.agent.state import AgentState
 from forecache.agent.tailer import check_readable
+from forecache.client.errors import RefusedError, UnavailableError
 from forecache.client.http import Client
-from forecache.client.replies import RefusedError, UnavailableError
 from forecache.errors import InputError
 
 logger = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ import msgspec
 
 from forecache.agent.outbox import ReportOutbox
 from forecache.agent.state import AgentState
+from forecache.client.errors import RefusedError
 from forecache.client.http import Client
-from forecache.client.replies import RefusedError
 
 logger = logging.getLogger(__name__)
 

@@ -1,5 +1,7 @@
 """Putting the application together."""
 
+import json
+import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -29,6 +31,13 @@ To try it: create a tenant, send it a report, then read its placement.
 """
 # The busiest routes come first, since matching goes down the list.
 _MODULES = (plans, reports, tenants, catalog, solve, keys, health, dashboard)
+# Generated clients name their classes after the schemas, so those keep their released names.
+_SCHEMA_NAMES = {
+    "FullTenantStatus": "TenantStatus",
+    "Manifest": "ManifestReply",
+    "Placement": "PlacementReply",
+    "Receipt": "ReceiptReply",
+}
 _TAG_ORDER = ("Tenants", "Reports", "Plans", "Catalog", "Solving", "Keys", "Health")
 
 
@@ -37,11 +46,11 @@ def create_app(service: Service) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        janitor = Scheduler(service)
-        janitor.start()
+        scheduler = Scheduler(service)
+        scheduler.start()
         yield
-        janitor.stop()
-        runtime.lanes.close()
+        scheduler.stop()
+        runtime.pools.close()
         service.close()
 
     app = FastAPIOffline(
@@ -73,6 +82,10 @@ def _complete_openapi(app: FastAPI) -> None:
             models = [(model, "validation") for model in (*BODY_MODELS, Problem)]
             _, schemas = models_json_schema(models, ref_template=SCHEMAS + "{model}")  # type: ignore[arg-type]
             components["schemas"] |= schemas["$defs"]
+            text = json.dumps(document)
+            for ours, released in _SCHEMA_NAMES.items():
+                text = re.sub(rf'(?<=["/]){ours}(?=")', released, text)
+            document.update(json.loads(text))
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]

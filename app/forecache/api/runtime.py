@@ -9,13 +9,15 @@ from forecache.service import Service
 
 
 class Runtime:
+    """The service, with the threads and limits that its routes use."""
+
     def __init__(self, service: Service) -> None:
         self.service = service
-        self.lanes = WorkerPools(service.database)
-        self.intake = ReportBatcher(service, self.lanes)
-        self.admission = RequestLimiter(service.config)
+        self.pools = WorkerPools(service.database)
+        self.batcher = ReportBatcher(service, self.pools)
+        self.limiter = RequestLimiter(service.config)
 
 
-def parts(request: Request) -> tuple[Service, WorkerPools]:
+def service_and_pools(request: Request) -> tuple[Service, WorkerPools]:
     runtime: Runtime = request.scope["runtime"]
-    return runtime.service, runtime.lanes
+    return runtime.service, runtime.pools

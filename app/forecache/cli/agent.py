@@ -48,8 +48,8 @@ def command(
     from forecache.agent.runner import Agent
     from forecache.agent.state import default_folder
     from forecache.client.addresses import checked_id
+    from forecache.client.errors import RefusedError
     from forecache.client.http import Client
-    from forecache.client.replies import RefusedError
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("forecache").setLevel(logging.INFO)

@@ -47,8 +47,8 @@ def command(
 
     If the service needs a key, put one with the role "report" in FORECACHE_KEY.
     """
+    from forecache.client.errors import RefusedError
     from forecache.client.http import Client
-    from forecache.client.replies import RefusedError
     from forecache.logs.options import ReadOptions
 
     options = ReadOptions(
@@ -87,7 +87,7 @@ def command(
 
 def _send(client: "Client", tenant: str, demand: "Demand", running: int, route: str) -> None:
     """Send the slots before `running`. Oldest first, as closing one makes earlier ones late."""
-    from forecache.client.replies import RefusedError, UnavailableError
+    from forecache.client.errors import RefusedError, UnavailableError
 
     slots: defaultdict[str, list[int]] = defaultdict(list)
     first_refusal = None

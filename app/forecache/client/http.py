@@ -14,16 +14,11 @@ import httpx
 import msgspec
 
 from forecache.client.addresses import checked_id, checked_url, is_loopback
-from forecache.client.replies import (
-    Forecast,
-    Manifest,
-    Placement,
-    Receipt,
-    RefusedError,
-    Tenant,
-    UnavailableError,
-)
+from forecache.client.errors import RefusedError, UnavailableError
 from forecache.errors import InputError
+from forecache.replies.plans import Forecast, Manifest, Placement
+from forecache.replies.reports import Receipt
+from forecache.replies.tenants import Tenant
 
 _Reply = TypeVar("_Reply")
 
@@ -38,7 +33,8 @@ class Client:
 
     Every call is safe to repeat. One that meets a network failure, a 429 or a 5xx is repeated up
     to `retries` times, after pauses that double from `backoff` seconds and respect Retry-After,
-    and then raises UnavailableError. Any other refusal raises RefusedError at once.
+    and then raises UnavailableError. Any other refusal raises RefusedError at once. Fields that a
+    newer service adds to a reply are ignored.
     """
 
     def __init__(
@@ -94,7 +90,7 @@ class Client:
         timestamp: datetime | float | None = None,
         source: str | None = None,
     ) -> Receipt:
-        """Send a whole slot or, with `source`, one share of it. Give `slot` or `timestamp`."""
+        """Report a whole slot or, with `source`, a part of it. Give `slot` or `timestamp`."""
         instant = timestamp.isoformat() if isinstance(timestamp, datetime) else timestamp
         try:
             counts = dict(counts)
@@ -104,7 +100,7 @@ class Client:
         return self._typed(self._call("POST", tenant, "/reports", body=body), Receipt)
 
     def close_slot(self, tenant: str, slot: int) -> None:
-        """Close a slot without waiting for more shares."""
+        """Close a slot without waiting for more partial reports."""
         self._call("POST", tenant, f"/slots/{slot:d}/close")
 
     def update_catalog(self, tenant: str, contents: Mapping[str, Mapping[str, float]]) -> None:

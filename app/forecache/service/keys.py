@@ -2,14 +2,13 @@
 
 import hashlib
 import secrets
-from typing import Literal
 
+from forecache.replies.tenants import TenantRole
 from forecache.service.context import Service, tenant_row
 from forecache.service.errors import NotFoundError, UnacceptableError
 from forecache.storage import keys
 from forecache.storage.keys import KeyRow
 
-TenantRole = Literal["read", "report", "manage"]
 MAX_KEYS = 50_000
 
 

@@ -172,15 +172,15 @@ def test_work_that_gets_no_thread_in_time_is_put_off_and_never_run(monkeypatch):
     release, ran = threading.Event(), []
 
     async def crowd():
-        lane = SlowPool(1, watch=lambda result: asyncio.wait([result]))
-        first = asyncio.create_task(lane.run("a", release.wait, 60))
+        pool = SlowPool(1, watch=lambda result: asyncio.wait([result]))
+        first = asyncio.create_task(pool.run("a", release.wait, 60))
         await asyncio.sleep(0)
         with pytest.raises(ProblemError, match="work ahead"):
-            await lane.run("b", ran.append, "b")
+            await pool.run("b", ran.append, "b")
         release.set()
         await first
-        await lane.run("c", ran.append, "c")
-        lane.close()
+        await pool.run("c", ran.append, "c")
+        pool.close()
 
     asyncio.run(crowd())
     assert ran == ["c"]

@@ -20,6 +20,8 @@ _PROXY_HEADERS = frozenset(
 
 
 class Caller(NamedTuple):
+    """Whose key a request carries."""
+
     role: str
     tenant: str | None = None
     """The only tenant that it may touch, or None for any."""
@@ -66,7 +68,7 @@ def check_same_site(headers: Mapping[str, str]) -> None:
         )
 
 
-async def authenticate(service: Service, lanes: WorkerPools, headers: Mapping[str, str]) -> Caller:
+async def authenticate(service: Service, pools: WorkerPools, headers: Mapping[str, str]) -> Caller:
     admin_key = service.config.admin_key
     if admin_key is None:
         return ADMIN
@@ -76,7 +78,7 @@ async def authenticate(service: Service, lanes: WorkerPools, headers: Mapping[st
     if scheme.lower() == "bearer" and key:
         if hmac.compare_digest(key.encode(), admin_key.get_secret_value().encode()):
             return ADMIN
-        if found := await lanes.read.run(key, keys.identify, service, key):
+        if found := await pools.read.run(key, keys.identify, service, key):
             return Caller(found.role, found.tenant)
         detail = "The key is wrong, or has been revoked"
     raise ProblemError(401, "unauthorized", detail, {"WWW-Authenticate": "Bearer"})

@@ -14,6 +14,8 @@ SMALL_BODY_BYTES = 256 << 10
 
 
 class RequestLimiter:
+    """Refuses requests and bodies beyond the limits, by tenant and in all."""
+
     def __init__(self, config: Config) -> None:
         self._config = config
         self._requests = 0
@@ -38,11 +40,11 @@ class RequestLimiter:
             )
         self._requests += 1
         self._by_tenant[tenant] += 1
-        ticket = AdmittedRequest(self, tenant)
+        admitted = AdmittedRequest(self, tenant)
         try:
-            yield ticket
+            yield admitted
         finally:
-            ticket.hold(0)
+            admitted.hold(0)
             self._requests -= 1
             self._by_tenant[tenant] -= 1
             if not self._by_tenant[tenant]:
@@ -68,13 +70,13 @@ class RequestLimiter:
 class AdmittedRequest:
     """One admitted request."""
 
-    def __init__(self, admission: RequestLimiter, tenant: str | None) -> None:
-        self._admission, self._tenant = admission, tenant
+    def __init__(self, limiter: RequestLimiter, tenant: str | None) -> None:
+        self._limiter, self._tenant = limiter, tenant
         self._held = 0
 
     def hold(self, body_bytes: int) -> None:
         """Say how much of its body the request has in memory."""
         counted = body_bytes if body_bytes > SMALL_BODY_BYTES else 0
         if counted != self._held:
-            self._admission.reserve(self._tenant, counted - self._held)
+            self._limiter.reserve(self._tenant, counted - self._held)
             self._held = counted

@@ -26,13 +26,15 @@ class _Queue:
 
 
 class ReportBatcher:
-    def __init__(self, service: Service, lanes: WorkerPools) -> None:
-        self._service, self._lanes = service, lanes
+    """Stores a tenant's small reports many to a transaction."""
+
+    def __init__(self, service: Service, pools: WorkerPools) -> None:
+        self._service, self._pools = service, pools
         self._queues: dict[str, _Queue] = {}
 
     async def store(self, tenant: str, body: bytearray) -> ReportOutcome:
         if len(body) > SMALL_BODY_BYTES:
-            return await self._lanes.compute.run(
+            return await self._pools.compute.run(
                 tenant, lambda: reports.store(self._service, tenant, _report(body))
             )
         queue = self._queues.get(tenant)
@@ -48,7 +50,7 @@ class ReportBatcher:
             del queue.waiting[:MAX_BATCH]
             bodies = [body for body, _ in batch]
             try:
-                outcomes = await self._lanes.write.run(tenant, self._store_all, tenant, bodies)
+                outcomes = await self._pools.write.run(tenant, self._store_all, tenant, bodies)
             except Exception as error:
                 # Those behind would each wait as long, only to fail in the same way.
                 batch, queue.waiting = batch + queue.waiting, []

@@ -19,7 +19,7 @@ _GZIP_STEP = 256 << 10
 
 
 async def receive(request: Request, limit: int = MAX_BODY_BYTES) -> bytearray:
-    ticket: AdmittedRequest = request.scope["ticket"]
+    admitted: AdmittedRequest = request.scope["admitted"]
     encoding = request.headers.get("content-encoding", "identity").strip().lower()
     if encoding not in {"", "identity", "gzip", "x-gzip"}:
         raise ProblemError(
@@ -39,12 +39,12 @@ async def receive(request: Request, limit: int = MAX_BODY_BYTES) -> bytearray:
                 received += len(chunk)
                 _check_size(received, limit, "")
                 if inflater is None:
-                    ticket.hold(received)
+                    admitted.hold(received)
                     body += chunk
                     continue
                 async for piece in inflater.feed(chunk):
                     _check_size(len(body) + len(piece), limit, " once unpacked")
-                    ticket.hold(len(body) + len(piece))
+                    admitted.hold(len(body) + len(piece))
                     body += piece
     except (TimeoutError, ClientDisconnect):
         raise ProblemError(

@@ -22,6 +22,8 @@ logger = logging.getLogger(__name__)
 
 
 class RequestMiddleware:
+    """Identifies the caller, turns errors into problems, and logs and counts each request."""
+
     def __init__(self, app: ASGIApp, runtime: Runtime) -> None:
         self._app, self._runtime = app, runtime
         requests = Counter(
@@ -103,5 +105,5 @@ class RequestMiddleware:
         if scope["method"] not in _SAFE_METHODS:
             access.check_same_site(headers)
         if scope["path"].startswith(("/v1", "/metrics")):
-            return await access.authenticate(service, self._runtime.lanes, headers)
+            return await access.authenticate(service, self._runtime.pools, headers)
         return access.STRANGER

@@ -1,6 +1,6 @@
-"""Threads for blocking work, in separate lanes so that slow work cannot starve quick work.
+"""Threads for blocking work, in separate pools so that slow work cannot starve quick work.
 
-In each lane one tenant gets only some of the threads. Its other requests wait on the event loop,
+In each pool one tenant gets only some of the threads. Its other requests wait on the event loop,
 where waiting costs nothing.
 """
 
@@ -21,8 +21,10 @@ Watch = Callable[[asyncio.Future[Any]], Awaitable[None]]
 
 
 class WorkerPool:
+    """Threads, of which one tenant may use only `per_tenant` at a time."""
+
     def __init__(self, threads: int, per_tenant: int) -> None:
-        self._pool = ThreadPoolExecutor(threads, "lane")
+        self._pool = ThreadPoolExecutor(threads, "worker")
         self._per_tenant = per_tenant
         self._gates: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
 
@@ -78,6 +80,8 @@ class SlowPool(WorkerPool):
 
 
 class WorkerPools:
+    """A process's pools, one for each kind of work."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         # The database gives up first, with a better message, unless it is frozen.
@@ -100,5 +104,5 @@ class WorkerPools:
             result.cancel()
 
     def close(self) -> None:
-        for lane in (self.read, self.write, self.change, self.retrain, self.compute):
-            lane.close()
+        for pool in (self.read, self.write, self.change, self.retrain, self.compute):
+            pool.close()

@@ -31,6 +31,8 @@ _FAILURES = {
 
 
 class Problem(BaseModel):
+    """Why a request failed (RFC 9457)."""
+
     type: str = Field(examples=["about:blank"])
     title: str = Field(examples=["Unprocessable Entity"])
     status: int = Field(examples=[422])

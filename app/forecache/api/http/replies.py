@@ -1,11 +1,12 @@
 """JSON replies, and conditional ones for what is read from a plan."""
 
-import hashlib
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 from starlette.requests import Request
 from starlette.responses import Response
+
+from forecache.replies.encoding import TaggedBody
 
 CONDITIONAL: dict[int | str, dict[str, Any]] = {
     304: {"description": "The body is the one that If-None-Match names."}
@@ -13,22 +14,8 @@ CONDITIONAL: dict[int | str, dict[str, Any]] = {
 """The `responses` of a route that uses `conditional_reply`."""
 
 
-class TaggedBody(NamedTuple):
-    body: bytes
-    etag: str
-
-
 def json_reply(content: object, status: int = 200) -> Response:
     return Response(msgspec.json.encode(content), status, media_type="application/json")
-
-
-def tag(body: bytes) -> TaggedBody:
-    """The tag is a hash of the body, so it cannot stand for two, even after a restore."""
-    return TaggedBody(body, f'"{hashlib.sha256(body).hexdigest()[:32]}"')
-
-
-def tagged(content: object) -> TaggedBody:
-    return tag(msgspec.json.encode(content))
 
 
 def conditional_reply(request: Request, reply: TaggedBody) -> Response:

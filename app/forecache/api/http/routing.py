@@ -71,8 +71,8 @@ class GuardedRoute(APIRoute):
                 checked = model.model_validate(ids | _query(request, repeatable))
             except ValidationError as error:
                 raise _invalid(explain(error.errors())) from None
-            with runtime.admission.admit(ids.get("tenant", scope["caller"].tenant)) as ticket:
-                scope["ticket"] = ticket
+            with runtime.limiter.admit(ids.get("tenant", scope["caller"].tenant)) as admitted:
+                scope["admitted"] = admitted
                 return await self.endpoint(request, **vars(checked)) or Response(status_code=204)
 
         return guarded

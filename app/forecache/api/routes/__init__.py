@@ -1,1 +1,1 @@
-"""Thin routes: each checks its input, and hands the work to `forecache.service` in a lane."""
+"""Thin routes: each checks its input, and hands the work to `forecache.service` in a pool."""

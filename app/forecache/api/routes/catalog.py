@@ -6,9 +6,12 @@ from forecache.api.http import bodies
 from forecache.api.http.parsing import parse
 from forecache.api.http.replies import json_reply
 from forecache.api.http.routing import make_router, needs
-from forecache.api.runtime import parts
-from forecache.api.schemas.catalog import CatalogPage, CatalogRequest
-from forecache.api.schemas.common import DEFAULT_LIMIT, Limit, NewPlan, Offset, Tenant
+from forecache.api.runtime import service_and_pools
+from forecache.api.schemas.catalog import CatalogRequest
+from forecache.api.schemas.common import DEFAULT_LIMIT, Limit, Offset, Tenant
+from forecache.replies.encoding import for_encoding
+from forecache.replies.plans import NewPlan
+from forecache.replies.tenants import CatalogItem, CatalogPage
 from forecache.service import catalog
 from forecache.validation import whole_if_possible
 
@@ -18,10 +21,10 @@ router = make_router("Catalog", "/v1/tenants/{tenant}")
 @router.patch("/catalog", response_model=NewPlan, openapi_extra=needs("manage", CatalogRequest))
 async def patch_catalog(request: Request, tenant: Tenant) -> Response:
     """Set contents' sizes, pin them (q = 1) or block them (q = 0), and publish a new plan."""
-    service, lanes = parts(request)
-    changes = await lanes.compute.run(tenant, parse, await bodies.receive(request), CatalogRequest)
-    plan = await lanes.change.run(tenant, catalog.patch, service, tenant, changes.contents)
-    return json_reply({"plan": plan})
+    service, pools = service_and_pools(request)
+    changes = await pools.compute.run(tenant, parse, await bodies.receive(request), CatalogRequest)
+    plan = await pools.change.run(tenant, catalog.patch, service, tenant, changes.contents)
+    return json_reply(NewPlan(plan))
 
 
 @router.get("/catalog", response_model=CatalogPage, openapi_extra=needs("read"))
@@ -29,14 +32,15 @@ async def list_catalog(
     request: Request, tenant: Tenant, limit: Limit = DEFAULT_LIMIT, offset: Offset = 0
 ) -> Response:
     """The contents that have a size, a pin or a block, by id."""
-    service, lanes = parts(request)
-    total, entries = await lanes.compute.run(tenant, catalog.page, service, tenant, limit, offset)
-    items = [{**entry._asdict(), "size": whole_if_possible(entry.size)} for entry in entries]
-    return json_reply({"total": total, "items": items})
+    service, pools = service_and_pools(request)
+    total, entries = await pools.compute.run(tenant, catalog.page, service, tenant, limit, offset)
+    item = for_encoding(CatalogItem)
+    items = [item(e.content, whole_if_possible(e.size), e.pinned, e.blocked) for e in entries]
+    return json_reply(CatalogPage(total, items))
 
 
 @router.delete("/catalog", status_code=204, openapi_extra=needs("manage"))
 async def clear_catalog(request: Request, tenant: Tenant) -> None:
     """Forget every size, pin and block, and publish a new plan."""
-    service, lanes = parts(request)
-    await lanes.change.run(tenant, catalog.clear, service, tenant)
+    service, pools = service_and_pools(request)
+    await pools.change.run(tenant, catalog.clear, service, tenant)

@@ -5,9 +5,10 @@ from pathlib import Path
 from fastapi import Request, Response
 
 from forecache.api.http.problems import ProblemError
-from forecache.api.http.replies import conditional_reply, tag
+from forecache.api.http.replies import conditional_reply
 from forecache.api.http.routing import make_router, needs
-from forecache.api.runtime import parts
+from forecache.api.runtime import service_and_pools
+from forecache.replies.encoding import tag
 from forecache.validation import shown
 
 router = make_router("Dashboard")
@@ -21,7 +22,7 @@ _ASSETS = {
     if file.suffix in _MEDIA_TYPES
 }
 # With no Trusted Types policy allowed, the browser refuses to parse any string as markup.
-_POLICY = (
+_CONTENT_SECURITY_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
     "require-trusted-types-for 'script'; trusted-types 'none'"
@@ -30,7 +31,7 @@ _POLICY = (
 
 @router.get("/", include_in_schema=False, openapi_extra=needs("anyone"))
 def get_dashboard(request: Request) -> Response:
-    service, _ = parts(request)
+    service, _ = service_and_pools(request)
     page = (_FOLDER / "index.html").read_bytes()
     if service.config.admin_key is not None:
         # So that the page asks at once, and no visit starts with a 401 in the logs and metrics.
@@ -49,5 +50,5 @@ def _reply(request: Request, body: bytes, media_type: str) -> Response:
     """Revalidated on every visit, so that an upgrade never mixes old modules with new."""
     reply = conditional_reply(request, tag(body))
     reply.headers["Content-Type"] = f"{media_type}; charset=utf-8"
-    reply.headers["Content-Security-Policy"] = _POLICY
+    reply.headers["Content-Security-Policy"] = _CONTENT_SECURITY_POLICY
     return reply

@@ -8,13 +8,15 @@ from pydantic import BaseModel
 
 from forecache.api import metrics
 from forecache.api.http.routing import make_router, needs
-from forecache.api.runtime import parts
+from forecache.api.runtime import service_and_pools
 from forecache.storage.migrations import check_schema
 
 router = make_router("Health")
 
 
 class Healthy(BaseModel):
+    """All is well."""
+
     status: Literal["ok"] = "ok"
 
 
@@ -27,14 +29,14 @@ async def check_alive() -> Healthy:
 @router.get("/readyz", openapi_extra=needs("anyone"))
 async def check_ready(request: Request) -> Healthy:
     """The database is reachable and migrated."""
-    service, lanes = parts(request)
-    await lanes.read.run("/readyz", check_schema, service.database)
+    service, pools = service_and_pools(request)
+    await pools.read.run("/readyz", check_schema, service.database)
     return Healthy()
 
 
 @router.get("/metrics", response_class=PlainTextResponse, openapi_extra=needs("admin"))
 async def get_metrics(request: Request) -> Response:
     """Metrics in Prometheus's text format."""
-    service, lanes = parts(request)
-    page = await lanes.read.run("/metrics", metrics.render, service)
+    service, pools = service_and_pools(request)
+    page = await pools.read.run("/metrics", metrics.render, service)
     return Response(page, media_type="text/plain; version=0.0.4; charset=utf-8")

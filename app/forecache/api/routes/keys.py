@@ -1,6 +1,6 @@
 """A tenant's access keys."""
 
-from typing import Annotated
+from typing import Annotated, cast
 
 from fastapi import Request, Response
 
@@ -8,9 +8,11 @@ from forecache.api.http import bodies
 from forecache.api.http.parsing import parse
 from forecache.api.http.replies import json_reply
 from forecache.api.http.routing import make_router, needs
-from forecache.api.runtime import parts
+from forecache.api.runtime import service_and_pools
 from forecache.api.schemas.common import DEFAULT_LIMIT, Limit, Offset, Tenant, id_in_path
-from forecache.api.schemas.tenants import KeyItem, KeyPage, KeyRequest, NewKey
+from forecache.api.schemas.tenants import KeyRequest
+from forecache.replies.base import moment
+from forecache.replies.tenants import KeyItem, KeyPage, NewKey, TenantRole
 from forecache.service import keys
 
 router = make_router("Keys", "/v1/tenants/{tenant}")
@@ -23,12 +25,11 @@ KeyId = Annotated[str, id_in_path("5f0c1b7e9a3d2c41")]
 )
 async def create_key(request: Request, tenant: Tenant) -> Response:
     """Make a key for this tenant. It is shown once: only its hash is stored."""
-    service, lanes = parts(request)
+    service, pools = service_and_pools(request)
     body = await bodies.receive(request, bodies.MAX_SETTINGS_BYTES)
-    row, key = await lanes.write.run(
-        tenant, lambda: keys.create(service, tenant, parse(body, KeyRequest).role)
-    )
-    reply = json_reply({**KeyItem.of(row), "key": key}, 201)
+    role = (await pools.read.run(tenant, parse, body, KeyRequest)).role
+    row, key = await pools.write.run(tenant, keys.create, service, tenant, role)
+    reply = json_reply(NewKey(row.id, role, moment(row.created_at), key), 201)
     reply.headers["Cache-Control"] = "no-store"
     return reply
 
@@ -38,13 +39,14 @@ async def list_keys(
     request: Request, tenant: Tenant, limit: Limit = DEFAULT_LIMIT, offset: Offset = 0
 ) -> Response:
     """The ids and roles of the tenant's keys, oldest first."""
-    service, lanes = parts(request)
-    total, rows = await lanes.read.run(tenant, keys.page, service, tenant, limit, offset)
-    return json_reply({"total": total, "items": [KeyItem.of(row) for row in rows]})
+    service, pools = service_and_pools(request)
+    total, rows = await pools.read.run(tenant, keys.page, service, tenant, limit, offset)
+    items = [KeyItem(row.id, cast(TenantRole, row.role), moment(row.created_at)) for row in rows]
+    return json_reply(KeyPage(total, items))
 
 
 @router.delete("/keys/{id}", status_code=204, openapi_extra=needs("manage"))
 async def revoke_key(request: Request, tenant: Tenant, id: KeyId) -> None:
     """Revoke a key, at once and on every replica."""
-    service, lanes = parts(request)
-    await lanes.write.run(tenant, keys.revoke, service, tenant, id)
+    service, pools = service_and_pools(request)
+    await pools.write.run(tenant, keys.revoke, service, tenant, id)

@@ -7,12 +7,14 @@ from pydantic import Field
 
 from forecache.api.http import bodies
 from forecache.api.http.parsing import parse
-from forecache.api.http.replies import CONDITIONAL, conditional_reply, json_reply, tagged
+from forecache.api.http.replies import CONDITIONAL, conditional_reply, json_reply
 from forecache.api.http.routing import make_router, needs
-from forecache.api.runtime import parts
+from forecache.api.runtime import service_and_pools
 from forecache.api.schemas.common import PlanNumber, Tenant
-from forecache.api.schemas.plans import Solution, SolveRequest, WhatIfReply
-from forecache.service.queries import what_if
+from forecache.api.schemas.plans import SolveRequest
+from forecache.replies.encoding import tagged
+from forecache.replies.plans import Solution, WhatIfItem, WhatIfReply
+from forecache.service.queries import plans, what_if
 from forecache.validation import MAX_NUMBER, whole_if_possible
 
 router = make_router("Solving", "/v1")
@@ -27,7 +29,7 @@ NetworkChange = Annotated[float | None, Query(description="The default is the te
 @router.post("/solve", response_model=Solution, openapi_extra=needs("read", SolveRequest))
 async def solve(request: Request) -> Response:
     """The best caching probabilities q* for any popularity. Nothing is stored."""
-    _, lanes = parts(request)
+    _, pools = service_and_pools(request)
     body = await bodies.receive(request)
 
     def reply() -> Response:
@@ -35,9 +37,9 @@ async def solve(request: Request) -> Response:
         placement = what_if.solve(
             asked.popularity, asked.sizes, asked.cache_size, asked.network, asked.objective
         )
-        return json_reply(Solution.of(placement))
+        return json_reply(plans.solution(placement))
 
-    return await lanes.compute.run(request.scope["caller"].tenant or "", reply)
+    return await pools.compute.run(request.scope["caller"].tenant or "", reply)
 
 
 @router.get(
@@ -55,14 +57,11 @@ async def get_what_if(
     plan: PlanNumber = None,
 ) -> Response:
     """The success that the tenant's forecast would give with other settings, and no churn limit."""
-    service, lanes = parts(request)
+    service, pools = service_and_pools(request)
     asked = {"rate_bps": rate_bps, "path_loss_exponent": path_loss_exponent}
     changes = {name: value for name, value in asked.items() if value is not None}
-    number, found = await lanes.compute.run(
+    number, found = await pools.compute.run(
         tenant, what_if.successes, service, tenant, plan, cache_size, changes
     )
-    items = [
-        {"cache_size": whole_if_possible(size), "expected_success": success}
-        for size, success in found
-    ]
-    return conditional_reply(request, tagged({"plan": number, "total": len(items), "items": items}))
+    items = [WhatIfItem(whole_if_possible(size), success) for size, success in found]
+    return conditional_reply(request, tagged(WhatIfReply(len(items), number, items)))

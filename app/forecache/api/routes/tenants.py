@@ -6,10 +6,11 @@ from forecache.api.http import bodies
 from forecache.api.http.parsing import parse
 from forecache.api.http.replies import json_reply
 from forecache.api.http.routing import make_router, needs
-from forecache.api.runtime import parts
+from forecache.api.runtime import service_and_pools
 from forecache.api.schemas.common import DEFAULT_LIMIT, Limit, Offset, Tenant
-from forecache.api.schemas.tenants import PredictorPage, TenantPage, TenantReply, TenantRequest
+from forecache.api.schemas.tenants import TenantPage, TenantReply, TenantRequest
 from forecache.predictors import REGISTRY
+from forecache.replies.tenants import PredictorItem, PredictorPage
 from forecache.service import tenants
 
 router = make_router("Tenants", "/v1")
@@ -28,28 +29,28 @@ async def put_tenant(request: Request, tenant: Tenant) -> Response:
     A new cache size, objective or network publishes a plan at once. A new predictor is trained on
     the retained slots before the reply.
     """
-    service, lanes = parts(request)
+    service, pools = service_and_pools(request)
     body = await bodies.receive(request, bodies.MAX_SETTINGS_BYTES)
-    settings = await lanes.read.run(tenant, parse, body, TenantRequest)
-    retrains = await lanes.read.run(tenant, tenants.would_retrain, service, tenant, settings)
-    lane = lanes.retrain if retrains else lanes.change
-    created, overview = await lane.run(tenant, tenants.put, service, tenant, settings)
+    settings = await pools.read.run(tenant, parse, body, TenantRequest)
+    retrains = await pools.read.run(tenant, tenants.would_retrain, service, tenant, settings)
+    pool = pools.retrain if retrains else pools.change
+    created, overview = await pool.run(tenant, tenants.put, service, tenant, settings)
     return json_reply(TenantReply.of(overview, service.clock()), 201 if created else 200)
 
 
 @router.get("/tenants/{tenant}", response_model=TenantReply, openapi_extra=needs("read"))
 async def get_tenant(request: Request, tenant: Tenant) -> Response:
     """The settings with defaults filled in, and the tenant's status."""
-    service, lanes = parts(request)
-    overview = await lanes.read.run(tenant, tenants.get, service, tenant)
+    service, pools = service_and_pools(request)
+    overview = await pools.read.run(tenant, tenants.get, service, tenant)
     return json_reply(TenantReply.of(overview, service.clock()))
 
 
 @router.delete("/tenants/{tenant}", status_code=204, openapi_extra=needs("manage"))
 async def delete_tenant(request: Request, tenant: Tenant) -> None:
     """Delete the tenant with its reports, plans and keys."""
-    service, lanes = parts(request)
-    await lanes.change.run(tenant, tenants.delete, service, tenant)
+    service, pools = service_and_pools(request)
+    await pools.change.run(tenant, tenants.delete, service, tenant)
 
 
 @router.get("/tenants", response_model=TenantPage, openapi_extra=needs("read"))
@@ -57,7 +58,7 @@ async def list_tenants(
     request: Request, limit: Limit = DEFAULT_LIMIT, offset: Offset = 0
 ) -> Response:
     """Tenants by id. A tenant's key sees only its own."""
-    service, lanes = parts(request)
+    service, pools = service_and_pools(request)
     only = request.scope["caller"].tenant
 
     def reply() -> Response:
@@ -65,7 +66,7 @@ async def list_tenants(
         items = [TenantReply.of(overview, service.clock()) for overview in overviews]
         return json_reply({"total": total, "items": items})
 
-    return await lanes.read.run(only or "", reply)
+    return await pools.read.run(only or "", reply)
 
 
 @router.get("/predictors", response_model=PredictorPage, openapi_extra=needs("read"))
@@ -74,12 +75,12 @@ async def list_predictors(
 ) -> Response:
     """Every predictor, with its parameters and their defaults."""
     items = [
-        {
-            "name": name,
-            "summary": entry.summary,
-            "defaults": entry.parameters().model_dump(),
-            "parameters": entry.parameters.model_json_schema()["properties"],
-        }
+        PredictorItem(
+            name,
+            entry.summary,
+            entry.parameters().model_dump(),
+            entry.parameters.model_json_schema()["properties"],
+        )
         for name, entry in list(REGISTRY.items())[offset : offset + limit]
     ]
-    return json_reply({"total": len(REGISTRY), "items": items})
+    return json_reply(PredictorPage(len(REGISTRY), items))

@@ -1,1 +1,1 @@
-"""What requests and replies look like."""
+"""What requests look like. Replies are in `forecache.replies`."""

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
-from forecache.api.schemas.common import Page, by_content
+from forecache.api.schemas.common import by_content
 from forecache.api.schemas.plans import SIZE_SCHEMA, check_sizes
 from forecache.service.catalog import CatalogChange
 from forecache.validation import StrictModel, shown, unknown_name
@@ -39,6 +39,8 @@ _CHECK_CHANGES, _CHANGES_SCHEMA = by_content(
 
 
 class CatalogRequest(StrictModel):
+    """Changes to the catalog, by content id."""
+
     model_config = ConfigDict(
         json_schema_extra={
             "examples": [{"contents": {"/alert.html": {"size": 0.1, "pinned": True}}}]
@@ -48,14 +50,3 @@ class CatalogRequest(StrictModel):
     contents: Annotated[dict[str, CatalogChange], _CHECK_CHANGES, _CHANGES_SCHEMA] = Field(
         description="A field that is left out stays as it is. Null restores its default."
     )
-
-
-class CatalogItem(BaseModel):
-    content: str = Field(examples=["/alert.html"])
-    size: float = Field(examples=[0.1])
-    pinned: bool
-    blocked: bool = Field(examples=[False])
-
-
-class CatalogPage(Page):
-    items: list[CatalogItem]

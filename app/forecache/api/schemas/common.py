@@ -1,11 +1,10 @@
 """Parameters and fields that many routes share."""
 
 from collections.abc import Callable
-from datetime import UTC, datetime
 from typing import Annotated, Any
 
 from fastapi import Path, Query
-from pydantic import BaseModel, Field, PlainValidator, WithJsonSchema
+from pydantic import PlainValidator, WithJsonSchema
 
 from forecache.ids import (
     MAX_CONTENT_BYTES,
@@ -34,18 +33,6 @@ Offset = Annotated[int, Query(ge=0, le=MAX_NUMBER, description="How many items t
 PlanNumber = Annotated[
     int | None, Query(ge=0, le=MAX_NUMBER, description="Read this plan, not the newest.")
 ]
-
-
-class Page(BaseModel):
-    total: int = Field(description="How many items there are over all pages.", examples=[1])
-
-
-class NewPlan(BaseModel):
-    plan: int | None = Field(description="Null until a slot with requests closes.", examples=[12])
-
-
-def moment(unix_seconds: float) -> datetime:
-    return datetime.fromtimestamp(round(unix_seconds, 3), UTC)
 
 
 def by_content(

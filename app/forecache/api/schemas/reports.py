@@ -1,13 +1,12 @@
-"""Reports, and the slots, sources and scores that they lead to."""
+"""Reports."""
 
 import re
 from datetime import datetime
 from functools import partial
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     ConfigDict,
     Field,
     PlainValidator,
@@ -15,9 +14,9 @@ from pydantic import (
     model_validator,
 )
 
-from forecache.api.schemas.common import NewPlan, Page, by_content, check_numbers
+from forecache.api.schemas.common import by_content, check_numbers
 from forecache.ids import NAME_PATTERN, NAME_RULE, is_name
-from forecache.service.ingest.reports import Report, Status
+from forecache.service.ingest.reports import Report
 from forecache.validation import MAX_NUMBER, Integer, StrictModel, shown
 
 _RFC_3339 = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):(\d\d)(?:\.\d+)?(Z|[+-]\d\d:\d\d)", re.A)
@@ -91,54 +90,3 @@ class ReportRequest(StrictModel):
 
     def report(self) -> Report:
         return Report(self.counts, self.slot, self.timestamp or 0, self.source)
-
-
-class ReceiptReply(NewPlan):
-    slot: int = Field(examples=[1988160])
-    status: Status
-
-
-class ClosedSlot(NewPlan):
-    slot: int = Field(examples=[1988160])
-    state: Literal["closed"]
-
-
-class SlotItem(BaseModel):
-    slot: int = Field(examples=[1988160])
-    state: Literal["open", "closed"]
-    requests: float = Field(description="The sum of all its reports.", examples=[509])
-    sources: int = Field(description="How many reports it has.", examples=[1])
-
-
-class SlotPage(Page):
-    items: list[SlotItem]
-
-
-class SourceItem(BaseModel):
-    source: str = Field(examples=["cell-17"])
-    last_slot: int = Field(examples=[1988160])
-    last_reported_at: datetime
-    silent: bool = Field(
-        description="It missed the last closed slot, or sent nothing for two slots and the grace."
-    )
-
-
-class SourcePage(Page):
-    items: list[SourceItem]
-
-
-class ScoreItem(BaseModel):
-    """How the forecast that was made before the slot fared."""
-
-    slot: int = Field(examples=[1988160])
-    predictor: str = Field(examples=["auto"])
-    squared_error: float = Field(examples=[0.002])
-    success: float = Field(examples=[0.73])
-    best_success: float = Field(description="With perfect foresight.", examples=[0.74])
-    regret: float = Field(examples=[0.01])
-    unseen_share: float = Field(description="The share of requests for contents new to it.")
-    abstained_share: float = Field(description="The share for contents on which it abstained.")
-
-
-class ScorePage(Page):
-    items: list[ScoreItem]

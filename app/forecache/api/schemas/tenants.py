@@ -1,14 +1,12 @@
-"""Tenants, their keys, and the list of predictors."""
+"""Tenants and keys. A tenant's reply is here because it is made of the server's own settings."""
 
-from datetime import datetime
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
-from forecache.api.schemas.common import Page, moment
-from forecache.service.keys import TenantRole
+from forecache.replies.base import Page, moment
+from forecache.replies.tenants import FullTenantStatus, TenantRole
 from forecache.service.settings import TenantSettings, stored_settings
-from forecache.storage.keys import KeyRow
 from forecache.storage.tenants import TenantOverview
 from forecache.validation import StrictModel
 
@@ -26,30 +24,20 @@ class TenantRequest(TenantSettings):
     status: dict[str, Any] | None = Field(None, exclude=True, description=_ROUND_TRIP)
 
 
-class TenantStatus(BaseModel):
-    last_closed_slot: int | None = Field(examples=[1988160])
-    open_slots: int = Field(description="How many there are.")
-    contents: int = Field(description="How many the predictors know.", examples=[2])
-    plan: int | None = Field(examples=[12])
-    plan_published_at: datetime | None
-    plan_age_seconds: float | None = Field(description="By the server's clock.")
-    predictors: list[str] = Field(
-        description="As scores name them, the deciding one first.", examples=[["auto", "ppm-ol"]]
-    )
-
-
 class TenantReply(TenantSettings):
+    """A tenant's settings, with defaults filled in, and its status."""
+
     # Open, unlike a request: later releases may add fields.
     model_config = ConfigDict(extra="ignore")
 
     tenant: str = Field(examples=["metro"])
-    status: TenantStatus
+    status: FullTenantStatus
 
     @staticmethod
     def of(overview: TenantOverview, now: float) -> dict[str, Any]:
         row, open_slots, published_at = overview
         settings = stored_settings(row.settings)
-        status = TenantStatus(
+        status = FullTenantStatus(
             last_closed_slot=row.closed_through,
             open_slots=open_slots,
             contents=row.contents,
@@ -58,43 +46,18 @@ class TenantReply(TenantSettings):
             plan_age_seconds=None if published_at is None else round(max(now - published_at, 0), 3),
             predictors=list(settings.labels.values()),
         )
-        return {"tenant": row.tenant, **settings.model_dump(), "status": status.model_dump()}
+        return {"tenant": row.tenant, **settings.model_dump(), "status": status}
 
 
 class TenantPage(Page):
+    """Tenants, by id."""
+
     items: list[TenantReply]
 
 
-class PredictorItem(BaseModel):
-    name: str = Field(examples=["ppm-op"])
-    summary: str
-    defaults: dict[str, Any] = Field(examples=[{"order": 4, "window": 10}])
-    parameters: dict[str, dict[str, Any]] = Field(description="A JSON Schema for each.")
-
-
-class PredictorPage(Page):
-    items: list[PredictorItem]
-
-
 class KeyRequest(StrictModel):
+    """The key to make."""
+
     model_config = ConfigDict(json_schema_extra={"examples": [{"role": "report"}]})
 
     role: TenantRole = Field(description="Each includes those before it.")
-
-
-class KeyItem(BaseModel):
-    id: str = Field(examples=["5f0c1b7e9a3d2c41"])
-    role: TenantRole
-    created_at: datetime
-
-    @staticmethod
-    def of(row: KeyRow) -> dict[str, Any]:
-        return {"id": row.id, "role": row.role, "created_at": moment(row.created_at)}
-
-
-class NewKey(KeyItem):
-    key: str = Field(description="Shown this once.")
-
-
-class KeyPage(Page):
-    items: list[KeyItem]

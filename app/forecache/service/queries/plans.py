@@ -9,12 +9,15 @@ import numpy as np
 from forecache.placement import content_keys, pareto_manifest, station_draws
 from forecache.planning import ContentPlacement
 from forecache.planning.content_index import id_array
+from forecache.replies.encoding import TaggedBody, for_encoding, tagged
+from forecache.replies.plans import Manifest, Placement, PlacementItem, Solution
 from forecache.service.context import Service, tenant_row
 from forecache.service.errors import GoneError, NotFoundError
 from forecache.service.state import loading
 from forecache.service.state.memory_cache import id_bytes
 from forecache.storage import DamagedError, Session, plans
 from forecache.storage.plans import KEPT_PLANS, PlanRow
+from forecache.validation import whole_if_possible
 
 
 class ManifestSampler:
@@ -38,11 +41,13 @@ class ManifestSampler:
 
 
 class Plan(NamedTuple):
+    """A published plan, ready to be read."""
+
     row: PlanRow
-    published: ManifestSampler
+    sampler: ManifestSampler
 
     def manifest(self, tenant: str, station: str) -> tuple[list[str], float]:
-        return self.published.manifest(tenant, station, self.row.cache_size)
+        return self.sampler.manifest(tenant, station, self.row.cache_size)
 
 
 def find(session: Session, tenant: str, plan: int | None) -> PlanRow:
@@ -70,15 +75,15 @@ def find(session: Session, tenant: str, plan: int | None) -> PlanRow:
 def load(service: Service, tenant: str, plan: int | None) -> Plan:
     with service.database.read() as session:
         row = find(session, tenant, plan)
-    published: ManifestSampler | None = service.cache.get((row.placements, row.predictor_key))
-    if published is None:
+    sampler: ManifestSampler | None = service.cache.get((row.placements, row.predictor_key))
+    if sampler is None:
         # Found again in a snapshot, so that a plan dropped meanwhile is gone, not damaged.
         with service.database.snapshot() as session:
             row = find(session, tenant, row.plan)
             loaded = loading.load_placements(session, tenant, row.placements)[row.predictor_key]
-        published = ManifestSampler(loaded)
-        service.cache.put((row.placements, row.predictor_key), published, id_bytes(loaded.contents))
-    return Plan(row, published)
+        sampler = ManifestSampler(loaded)
+        service.cache.put((row.placements, row.predictor_key), sampler, id_bytes(loaded.contents))
+    return Plan(row, sampler)
 
 
 def load_pair(
@@ -94,5 +99,34 @@ def load_pair(
         return now, None
 
 
-def missing_from(others: list[str], contents: list[str]) -> list[str]:
+def manifest(tenant: str, station: str, now: Plan, before: Plan | None) -> Manifest:
+    """The station's manifest and, given an earlier plan, how it differs from that plan's."""
+    contents, size = now.manifest(tenant, station)
+    add = remove = None
+    if before:
+        had, _ = before.manifest(tenant, station)
+        add, remove = _missing_from(had, contents), _missing_from(contents, had)
+    return Manifest(now.row.plan, now.row.slot, contents, whole_if_possible(size), add, remove)
+
+
+def _missing_from(others: list[str], contents: list[str]) -> list[str]:
     return list(filterfalse(set(others).__contains__, contents))
+
+
+def solution(placement: ContentPlacement, part: slice = slice(None)) -> Solution:
+    columns = (placement.popularity[part].tolist(), placement.probability[part].tolist())
+    items = list(map(for_encoding(PlacementItem), placement.contents[part], *columns))
+    return Solution(placement.expected_success, len(placement.contents), items)
+
+
+def placement_page(
+    service: Service, tenant: str, plan: int | None, limit: int, offset: int
+) -> TaggedBody:
+    """Each tenant keeps its last page, since many readers ask for the same one."""
+    row, sampler = load(service, tenant, plan)
+    page: TaggedBody | None = service.cache.get(("page", tenant), (row, limit, offset))
+    if page is None:
+        part = vars(solution(sampler.placement, slice(offset, offset + limit)))
+        page = tagged(Placement(row.plan, row.slot, whole_if_possible(row.cache_size), **part))
+        service.cache.put(("page", tenant), page, len(page.body), (row, limit, offset))
+    return page

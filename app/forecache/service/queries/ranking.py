@@ -1,28 +1,20 @@
 """Reading a plan's whole forecast: every content, most popular first."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from forecache.arrays import Floats, Indices, Mask
+from forecache.replies.encoding import for_encoding
+from forecache.replies.plans import PopularityItem
 from forecache.service.context import Service
 from forecache.service.queries import plans
 from forecache.service.state import formats, loading
 from forecache.storage.plans import PlanRow
 
 _TEXT = np.dtypes.StringDType()
-
-
-class RankedContent(NamedTuple):
-    """One content's forecast and caching probability."""
-
-    rank: int
-    content: str
-    popularity: float
-    abstained: bool
-    probability: float
 
 
 @dataclass(frozen=True)
@@ -43,11 +35,12 @@ class Ranking:
             (np.strings.find(self.contents, np.array(text, _TEXT)) >= 0)[self.order]
         )
 
-    def items(self, ranks: Indices) -> list[RankedContent]:
+    def items(self, ranks: Indices) -> list[PopularityItem]:
         contents = self.contents[self.order[ranks]].tolist()
+        item = for_encoding(PopularityItem)
         columns = (ranks + 1, self.popularity[ranks], self.abstained[ranks])
         return [
-            RankedContent(rank, content, popularity, abstained, self.probability.get(content, 0.0))
+            item(content, popularity, self.probability.get(content, 0.0), abstained, rank)
             for content, rank, popularity, abstained in zip(
                 contents, *(column.tolist() for column in columns), strict=True
             )

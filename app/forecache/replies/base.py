@@ -1,0 +1,31 @@
+"""What replies are made of."""
+
+from dataclasses import MISSING, dataclass, field
+from datetime import UTC, datetime
+from typing import Any, dataclass_transform
+
+TOTAL = "How many items there are over all pages."
+
+
+def doc(description: str | None = None, *, example: object = None, default: Any = MISSING) -> Any:
+    """A field, with what the OpenAPI document says of it."""
+    examples = None if example is None else [example]
+    return field(default=default, metadata={"description": description, "examples": examples})
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(doc,))
+class Reply:
+    """Makes each subclass a frozen dataclass."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True)(cls)
+
+
+class Page(Reply):
+    """Part of a list. A subclass adds `items`."""
+
+    total: int = doc(TOTAL, example=1)
+
+
+def moment(unix_seconds: float) -> datetime:
+    return datetime.fromtimestamp(round(unix_seconds, 3), UTC)
