@@ -4,7 +4,6 @@ import io
 import lzma
 import random
 import tracemalloc
-from contextlib import suppress
 
 import pytest
 from hypothesis import given, settings
@@ -150,12 +149,31 @@ PIECES += [str(START), "1,234", "0.5", "200", "03/04/2025", "13/04/25", "10:00",
 PIECES += [access_line(START, "/a")]
 
 
+NOISE = st.lists(st.sampled_from(PIECES), max_size=30).map("".join)
+
+
 @settings(max_examples=400, derandomize=True, deadline=None, database=None)
-@given(pieces=st.lists(st.sampled_from(PIECES), max_size=30))
-def test_any_text_is_read_or_refused_with_a_message(tmp_path_factory, pieces):
+@given(noise=NOISE)
+def test_any_text_is_read_or_refused_with_a_message(tmp_path_factory, noise):
     path = tmp_path_factory.getbasetemp() / "any-text"
-    path.write_text("".join(pieces), "utf-8")
-    with suppress(InputError):
+    path.write_text(noise, "utf-8")
+    try:
         demand = read_demand([path], 900)
+    except InputError as refusal:
+        said = str(refusal).split("\n")
+    else:
+        said = demand.describe()
         assert demand.requests > 0
-        assert all(line.isprintable() for line in demand.describe())
+    assert str(path) in said[0]
+    assert all(line.isprintable() for line in said)
+
+
+@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@given(noise=NOISE, at=st.integers(0, 40))
+def test_no_text_in_the_midst_of_a_log_costs_one_of_its_requests(tmp_path_factory, noise, at):
+    requests = [(START + second, f"/kept/{second % 7}") for second in range(40)]
+    lines = [access_line(*request) for request in requests]
+    path = tmp_path_factory.getbasetemp() / "noisy-log"
+    path.write_text("\n".join([*lines[:at], noise, *lines[at:]]), "utf-8")
+    counts = read_demand([path], 900).slots[START // 900]
+    assert counts.items() >= slotted(requests)[START // 900].items()

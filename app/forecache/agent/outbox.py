@@ -7,7 +7,7 @@ a line is either counted or still to be read, and a report sent again is a dupli
 
 import logging
 import sqlite3
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,12 +17,7 @@ import msgspec
 from forecache.agent.state import AgentState
 from forecache.agent.tailer import LogCursor, LogTailer, check_readable
 from forecache.ids import content_id_fault
-from forecache.logs.formats.access import (
-    AccessLine,
-    counts_as_request,
-    is_demand,
-    parse_access_line,
-)
+from forecache.logs.formats.access import AccessLine, FirstRanges, is_demand, parse_access_line
 
 logger = logging.getLogger(__name__)
 
@@ -67,7 +62,7 @@ class ReportOutbox:
 
     def __init__(self, state: AgentState, log: Path, now: float) -> None:
         self._state = state
-        self._ranges: defaultdict[int, set[tuple[str, str]]] = defaultdict(set)
+        self._ranges = FirstRanges()
         self._skipped = 0
         self._skipped_example = b""
         with state.transaction() as database:
@@ -75,7 +70,7 @@ class ReportOutbox:
             self._slots = msgspec.json.decode(saved.get("slots", "{}"), type=_Slots)
             self._position = msgspec.json.decode(saved.get("position", "{}"), type=_Position)
             for slot, client, content in database.execute("SELECT * FROM ranges"):
-                self._ranges[slot].add((client, content))
+                self._ranges.add(slot, client, content, now)
             self._tailer = LogTailer(log, [replace(cursor) for cursor in self._position.cursors])
             if self._position.path != str(log):
                 check_readable(log)
@@ -155,8 +150,7 @@ class ReportOutbox:
             database.execute("DELETE FROM open_counts WHERE slot <= ?", [last])
             # The last slot's ranges stay for its late lines.
             database.execute("DELETE FROM ranges WHERE slot < ?", [last])
-            for slot in [slot for slot in self._ranges if slot < last]:
-                del self._ranges[slot]
+            self._ranges = FirstRanges(item for item in self._ranges.items() if item[0][0] >= last)
             slots.sealed_through = last
             _save(database, "slots", slots)
         if self._skipped:
@@ -197,10 +191,13 @@ class ReportOutbox:
             slot = int(moment // seconds)
             if history_before and slot < history_before // seconds:
                 continue
-            if counts_as_request(line, self._ranges[slot]):
-                counts[max(slot, self._slots.sealed_through + 1), line.target] += 1
-                if line.status == 206:
-                    ranges.append((slot, line.client, line.target))
+            if not is_demand(line):
+                continue
+            if line.status == 206:
+                if not self._ranges.add(slot, line.client, line.target, moment):
+                    continue
+                ranges.append((slot, line.client, line.target))
+            counts[max(slot, self._slots.sealed_through + 1), line.target] += 1
         database.executemany(_ADD_COUNT, [(*key, count) for key, count in counts.items()])
         database.executemany("INSERT INTO ranges VALUES (?, ?, ?)", ranges)
 

@@ -9,6 +9,7 @@ from typer import Option, echo
 
 from forecache.cli import log_input
 from forecache.errors import InputError
+from forecache.logs.options import ReadOptions
 from forecache.planning import PlacementRules
 from forecache.predictors import REGISTRY, PredictorSpec, predictor_spec
 from forecache.radio import Network, Objective, success_curve
@@ -21,6 +22,7 @@ def _network(text: str) -> Any:
     return Option(metavar="X", help=text, rich_help_panel="Radio network")
 
 
+@log_input.read_options
 def command(
     files: log_input.Files,
     cache_size: Annotated[float, Option(metavar="N", help="How many contents one cache holds.")],
@@ -43,7 +45,6 @@ def command(
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Also write an HTML page with charts.")
     ] = None,
-    drop_query: log_input.DropQuery = False,
     path_loss_exponent: Annotated[
         float, _network("How fast a signal fades; above 2.")
     ] = Network.path_loss_exponent,
@@ -53,20 +54,14 @@ def command(
         float, _network("Matters only with noise.")
     ] = Network.stations_per_km2,
     snr_db_at_1km: Annotated[float | None, _network("Leave out for no noise.")] = None,
-    time_column: log_input.TimeColumn = None,
-    content_column: log_input.ContentColumn = None,
-    count_column: log_input.CountColumn = None,
-    time_format: log_input.TimeFormat = None,
-    timezone: log_input.Timezone = "UTC",
-    decimal: log_input.Decimal = None,
-    encoding: log_input.Encoding = None,
+    *,
+    options: ReadOptions,
 ) -> None:
     """Replay logs through the planner and rank the predictors. Needs no server."""
     from forecache.backtest import run_backtest
     from forecache.backtest.report import summary
     from forecache.backtest.report.page import chart_sizes, render_report
     from forecache.logs.inference.times import parse_duration
-    from forecache.logs.options import ReadOptions
     from forecache.logs.timeline import Timeline
 
     if not 1 <= cache_size <= _LARGEST_CACHE:
@@ -76,16 +71,6 @@ def command(
     network = Network(path_loss_exponent, bandwidth_hz, rate_bps, stations_per_km2, snr_db_at_1km)
     rules = PlacementRules(cache_size, success_curve(network, objective), max_churn)
     predictors = _predictors(predictor or list(_DEFAULT_PREDICTORS))
-    options = ReadOptions(
-        time_column,
-        content_column,
-        count_column,
-        time_format,
-        timezone,
-        decimal,
-        encoding,
-        drop_query,
-    )
     if report:
         _check_writable(report, files)
 

@@ -10,6 +10,7 @@ from typer import Option, echo
 
 from forecache.cli import log_input
 from forecache.errors import ForecacheError
+from forecache.logs.options import ReadOptions
 
 if TYPE_CHECKING:
     from forecache.client.http import Client
@@ -25,23 +26,15 @@ _OUTCOMES = {
     "{route}/slots/SLOT and import again",
     "refused": "not stored",
 }
-
-
 _REFUSALS = {"report_conflict": "conflict", "slot_too_old": "too old"}
 
 
+@log_input.read_options
 def command(
     files: log_input.Files,
     server: Annotated[str, Option(metavar="URL", help="The service's address.")],
     tenant: Annotated[str, Option(metavar="ID", help="An existing tenant, which sets the slot.")],
-    drop_query: log_input.DropQuery = False,
-    time_column: log_input.TimeColumn = None,
-    content_column: log_input.ContentColumn = None,
-    count_column: log_input.CountColumn = None,
-    time_format: log_input.TimeFormat = None,
-    timezone: log_input.Timezone = "UTC",
-    decimal: log_input.Decimal = None,
-    encoding: log_input.Encoding = None,
+    options: ReadOptions,
 ) -> None:
     """Send the slots of logs to a running service. Safe to repeat.
 
@@ -49,18 +42,7 @@ def command(
     """
     from forecache.client.errors import RefusedError
     from forecache.client.http import Client
-    from forecache.logs.options import ReadOptions
 
-    options = ReadOptions(
-        time_column,
-        content_column,
-        count_column,
-        time_format,
-        timezone,
-        decimal,
-        encoding,
-        drop_query,
-    )
     route = f"{server.rstrip('/')}/v1/tenants/{tenant}"
     with Client(server, os.environ.get("FORECACHE_KEY")) as client:
         try:

@@ -8,12 +8,14 @@ import numpy as np
 
 from forecache.arrays import Floats, Indices
 from forecache.ids import content_id_fault
+from forecache.logs.demand import FileAccount
+from forecache.logs.formats.access import AccessLine, FirstRanges, is_demand
 from forecache.logs.timeline import Timeline
 
 _BATCH = 1 << 13
 
 
-class _Slot:
+class _SlotCounts:
     """Contents by number, with their counts."""
 
     def __init__(self) -> None:
@@ -44,7 +46,7 @@ class _Slot:
         return self._parts[0]
 
 
-class _Numbers(dict[str, int]):
+class _ContentNumbers(dict[str, int]):
     """Numbers each content at first sight. Quicker than functools.cache for many contents."""
 
     def __missing__(self, content: str) -> int:
@@ -55,13 +57,14 @@ class _Numbers(dict[str, int]):
 
 
 class SlotAggregator:
+    """Sums requests per slot and content, and hands single ones on to a timeline."""
+
     def __init__(self, slot_seconds: int, drop_query: bool, timeline: Timeline | None) -> None:
-        self._slot_seconds = slot_seconds
-        self._timeline = timeline
-        self._slots: defaultdict[int, _Slot] = defaultdict(_Slot)
+        self._slot_seconds, self._drop_query, self._timeline = slot_seconds, drop_query, timeline
+        self._slots: defaultdict[int, _SlotCounts] = defaultdict(_SlotCounts)
         self._batch = _BATCH
-        self._contents = _Numbers()
-        self._first_ranges: dict[tuple[int, str, int], float] = {}
+        self._contents = _ContentNumbers()
+        self._first_ranges = FirstRanges()
         known = self._contents.__getitem__
         self.number: Callable[[str], int] = (
             (lambda content: known(content.partition("?")[0])) if drop_query else known
@@ -88,17 +91,27 @@ class SlotAggregator:
         if len(self._times) >= self._batch:
             self._add_up()
 
-    def add_range(self, time: float, number: int, client: str) -> None:
-        """Add a 206, of which only the first for a client, content and slot counts."""
-        key = (int(time // self._slot_seconds), client, number)
-        if self._first_ranges.setdefault(key, time) > time:
-            self._first_ranges[key] = time
+    def add_range(self, time: float, content: str, client: str) -> None:
+        """Add a 206. Raises ValueError if the content cannot be an id."""
+        self.number(content := content.partition("?")[0] if self._drop_query else content)
+        self._first_ranges.add(int(time // self._slot_seconds), client, content, time)
+
+    def add_line(self, line: AccessLine, account: FileAccount, count: float | None = None) -> None:
+        """Add a line of an access log if it is demand. With a `count` it is no single range."""
+        if not is_demand(line):
+            account.ignored += 1
+            return
+        if line.status == 206 and count is None:
+            self.add_range(line.time, line.target, line.client)
+        else:
+            self.add(line.time, self.number(line.target), 1 if count is None else count)
+        account.counted += 1
 
     def finish(self) -> dict[int, dict[str, float]]:
-        """The counts as `Demand.slots` has them. The tally is spent."""
+        """The counts as `Demand.slots` has them. The aggregator is spent."""
         while self._first_ranges:
-            (_, _, number), time = self._first_ranges.popitem()
-            self.add(time, number)
+            (_, _, content), time = self._first_ranges.popitem()
+            self.add(time, self.number(content))
         if self._times:
             self._add_up()
         ids = list(self._contents)

@@ -46,6 +46,8 @@ class FileAccount:
 
 @dataclass(frozen=True)
 class Demand:
+    """The requests for each content in each slot, and how the files were read."""
+
     slot_seconds: int
     slots: dict[int, dict[str, float]]
     """Each slot that has requests, oldest first, with its positive counts in order of id."""

@@ -41,19 +41,19 @@ def read_demand(
     options = options or ReadOptions()
     names = [os.fspath(path) for path in paths]
     _check_files(names)
-    tally = SlotAggregator(slot_seconds, options.drop_query, timeline)
+    aggregator = SlotAggregator(slot_seconds, options.drop_query, timeline)
     accounts = [FileAccount(_shown(name)) for name in names]
-    with DeferredRows() as waiting:
+    with DeferredRows() as deferred:
         for name, account in zip(names, accounts, strict=True):
             try:
                 blocks = text_blocks(name, options.encoding, account, advance)
-                _read_file(blocks, options, tally, waiting, account)
+                _read_file(blocks, options, aggregator, deferred, account)
             except InputError as error:
                 raise InputError(f"{account.name}: {error}") from None
-        waiting.settle()
+        deferred.settle()
     for account in accounts:
         _check_readable(account)
-    if not (slots := tally.finish()):
+    if not (slots := aggregator.finish()):
         ignored = sum(account.ignored for account in accounts)
         reason = f": none of {ignored:,} lines is a user's GET answered 200, 206 or 304"
         files = ", ".join(account.name for account in accounts)
@@ -84,8 +84,8 @@ def _check_files(names: list[str]) -> None:
 def _read_file(
     blocks: Iterator[str],
     options: ReadOptions,
-    tally: SlotAggregator,
-    waiting: DeferredRows,
+    aggregator: SlotAggregator,
+    deferred: DeferredRows,
     account: FileAccount,
 ) -> None:
     head = ""
@@ -98,7 +98,7 @@ def _read_file(
     if sum(map(is_access_text, filled)) > len(filled) / 10:
         if options.time_column or options.content_column or options.count_column:
             account.note("an access log has no columns, so the column flags do not apply to it")
-        reader = AccessReader(filled, options.clock(), tally, account)
+        reader = AccessReader(filled, options.clock(), aggregator, account)
         for block in blocks:
             reader.read(block)
         return
@@ -116,15 +116,17 @@ def _read_file(
         and not named_contents(Sample(table.header, rows))
         and (key := table.wrapped_log(rows))
     ):
-        _read_file((unwrapped(block, key) for block in blocks), options, tally, waiting, account)
+        _read_file(
+            (unwrapped(block, key) for block in blocks), options, aggregator, deferred, account
+        )
         account.layout += f" inside JSON, from {key[:40]!r}"
         return
     columns = choose_columns(table.header, rows, options)
     account.notes += columns.notes
     account.layout = f"{table.name}; {columns.describe()}"
-    waiting.start(RowCounter(columns, options, tally, account, table.decimal))
+    deferred.start(RowCounter(columns, options, aggregator, account, table.decimal))
     for number, line, cells in table.rows(_lines(blocks), account):
-        waiting.add(number, line, cells)
+        deferred.add(number, line, cells)
 
 
 def _lines(blocks: Iterable[str]) -> Iterator[str]:

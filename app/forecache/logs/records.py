@@ -8,7 +8,7 @@ from typing import Self
 from forecache.errors import InputError
 from forecache.logs.aggregation import SlotAggregator
 from forecache.logs.demand import FileAccount
-from forecache.logs.formats.access import AccessLine, is_demand, split_request
+from forecache.logs.formats.access import AccessLine, split_request
 from forecache.logs.inference.columns import Columns
 from forecache.logs.inference.conventions import UndecidedError
 from forecache.logs.inference.counts import decimal_mark, parse_count
@@ -23,12 +23,12 @@ class RowCounter:
         self,
         columns: Columns,
         options: ReadOptions,
-        tally: SlotAggregator,
+        aggregator: SlotAggregator,
         account: FileAccount,
         decimal: str | None,
     ) -> None:
         self.account = account
-        self._columns, self._tally = columns, tally
+        self._columns, self._aggregator = columns, aggregator
         self._clock = options.clock(columns.time_format)
         self._decimal = decimal_mark(options.decimal, decimal)
         self.conventions = (self._clock.date_order, self._decimal)
@@ -57,16 +57,13 @@ class RowCounter:
         time = self._clock.seconds(written)
         if isinstance(count, UndecidedError):
             raise count
-        if not self._is_access_log:
-            self._tally.add(time, self._tally.number(self._content(cells)), count)
-        elif not is_demand(line := self._access_line(time, cells)):
-            self.account.ignored += 1
-            return
-        elif line.status == 206 and columns.client is not None and columns.count is None:
-            self._tally.add_range(time, self._tally.number(line.target), line.client)
+        if self._is_access_log:
+            is_single = columns.client is not None and columns.count is None
+            line = self._access_line(time, cells)
+            self._aggregator.add_line(line, self.account, None if is_single else count)
         else:
-            self._tally.add(time, self._tally.number(line.target), count)
-        self.account.counted += 1
+            self._aggregator.add(time, self._aggregator.number(self._content(cells)), count)
+            self.account.counted += 1
 
     def _content(self, cells: Sequence[str]) -> str:
         content, query = cells[self._columns.content], self._columns.query
@@ -107,8 +104,8 @@ class DeferredRows:
     def __exit__(self, *_: object) -> None:
         self._rows.close()
 
-    def start(self, records: RowCounter) -> None:
-        self._files.append(records)
+    def start(self, counter: RowCounter) -> None:
+        self._files.append(counter)
 
     def add(self, number: int, line: str, cells: Sequence[str]) -> None:
         """Count a row of the file that was started last, now or in `settle`."""
@@ -119,15 +116,15 @@ class DeferredRows:
 
     def settle(self) -> None:
         """Count the rows that waited. A file with no sign of its own follows all the others."""
-        for alike in zip(*(records.conventions for records in self._files), strict=True):
+        for alike in zip(*(counter.conventions for counter in self._files), strict=True):
             choices = {convention.choice for convention in alike} - {None}
             agreed = choices.pop() if len(choices) == 1 else None
             for convention in alike:
                 convention.choice = convention.choice or convention.presumed or agreed
         self._rows.seek(0)
         for file, number, line, cells in map(json.loads, self._rows):
-            records = self._files[file]
+            counter = self._files[file]
             try:
-                records.add(number, line, cells)
+                counter.add(number, line, cells)
             except UndecidedError as undecided:
-                raise InputError(f"{records.account.name}: line {number}: {undecided}") from None
+                raise InputError(f"{counter.account.name}: line {number}: {undecided}") from None

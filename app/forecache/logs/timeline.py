@@ -18,7 +18,7 @@ _NO_PIECE = (0, 0)
 
 
 class Timeline:
-    """Filled by `read_demand`. Takes about 12 bytes a request in a temporary file."""
+    """Each slot's requests, filled in by `read_demand`: about 12 bytes each in a temporary file."""
 
     def __init__(self) -> None:
         self.complete = True

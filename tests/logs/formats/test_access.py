@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 import pytest
 
 from forecache.errors import InputError
-from forecache.logs.formats.access import AccessLine, counts_as_request, parse_access_line
+from forecache.logs.formats.access import AccessLine, is_demand, parse_access_line
 from tests.support.logs import START, access_line, slotted
 
 WHEN = "[03/Mar/2025:01:00:05 +0100]"
@@ -95,12 +95,14 @@ def test_the_block_reader_counts_what_the_agents_line_rules_count(read):
         )[: chance.choice([None] * 5 + [chance.randrange(100)])]
         for _ in range(8000)
     ]
-    ranges_seen, expected, unreadable = defaultdict(set), defaultdict(Counter), 0
+    ranges_seen, expected, unreadable = set(), defaultdict(Counter), 0
     for text in lines:
         if not (line := parse_access_line(text.encode())):
             unreadable += bool(text.strip())
-        elif counts_as_request(line, ranges_seen[line.time // 900]):
-            expected[line.time // 900][line.target] += 1
+        elif is_demand(line):
+            key = (line.time // 900, line.client, line.target, line.status)
+            expected[line.time // 900][line.target] += line.status != 206 or key not in ranges_seen
+            ranges_seen.add(key)
     demand = read(lines)
     assert (demand.slots, demand.skipped_lines) == (expected, unreadable)
 

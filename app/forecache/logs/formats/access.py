@@ -25,6 +25,8 @@ _UTC_CLOCK = TimeParser()
 
 
 class AccessLine(NamedTuple):
+    """One request, as an access log tells of it."""
+
     time: float
     """Unix seconds."""
     client: str
@@ -84,16 +86,14 @@ def is_demand(line: AccessLine) -> bool:
     )
 
 
-def counts_as_request(line: AccessLine, ranges_seen: set[tuple[str, str]]) -> bool:
-    """Whether the line adds one to its target's count.
+class FirstRanges(dict[tuple[int, str, str], float]):
+    """The time of each client's first 206 for a content in a slot, which alone is a request.
 
-    A player fetches one video in many ranges, so a 206 counts once per client, content and slot.
-    `ranges_seen` holds the (client, target) pairs of the line's slot, and is added to.
+    A player fetches one video in many ranges. Keys are (slot, client, content).
     """
-    if not is_demand(line):
-        return False
-    if line.status != 206:
-        return True
-    first = (line.client, line.target) not in ranges_seen
-    ranges_seen.add((line.client, line.target))
-    return first
+
+    def add(self, slot: int, client: str, content: str, time: float) -> bool:
+        """Note a 206. Returns whether it is the first to be noted under its key."""
+        earlier = self.get(key := (slot, client, content))
+        self[key] = time if earlier is None else min(time, earlier)
+        return earlier is None

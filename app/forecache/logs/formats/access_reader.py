@@ -2,14 +2,14 @@
 
 import re
 from functools import lru_cache
-from itertools import compress
+from itertools import compress, count
 
 import numpy as np
 
 from forecache.arrays import Floats
 from forecache.logs.aggregation import SlotAggregator
 from forecache.logs.demand import FileAccount
-from forecache.logs.formats.access import AGENT_NAME, client_of, is_demand, parse_access_text
+from forecache.logs.formats.access import AGENT_NAME, client_of, parse_access_text
 from forecache.logs.inference.times import TimeParser
 
 # These take apart a whole block in one call, which is several times quicker than parsing line by
@@ -35,10 +35,12 @@ _DIGIT_SECONDS = np.array([36_000.0, 3_600, 0, 600, 60, 0, 10, 1, 0])
 
 
 class AccessReader:
+    """Adds the requests of one file in Common, combined or Squid format to an aggregator."""
+
     def __init__(
-        self, sample: list[str], clock: TimeParser, tally: SlotAggregator, account: FileAccount
+        self, sample: list[str], clock: TimeParser, aggregator: SlotAggregator, account: FileAccount
     ) -> None:
-        self._clock, self._tally, self._account = clock, tally, account
+        self._clock, self._aggregator, self._account = clock, aggregator, account
         squid_lines = sum(any(row) for row in _USUAL_SQUID.findall("\n".join(sample) + "\n"))
         is_squid = squid_lines > len(sample) / 2
         self._usual = _USUAL_SQUID if is_squid else _USUAL_COMMON
@@ -55,10 +57,10 @@ class AccessReader:
         texts = block.split("\n") if AGENT_NAME in block or not all(stamps) else []
         unusual = [at for at, text in enumerate(texts[:-1]) if not stamps[at] or AGENT_NAME in text]
         for at in unusual:
-            targets[at] = None
+            targets[at] = ranges[at] = None
         try:
             times = self._seconds(list(compress(stamps, targets)))
-            numbers = np.fromiter(map(self._tally.number, filter(None, targets)), np.intp)
+            numbers = np.fromiter(map(self._aggregator.number, filter(None, targets)), np.intp)
         except ValueError:
             # Line by line, the bad one will show.
             texts, unusual = block.split("\n"), list(range(len(stamps)))
@@ -67,13 +69,10 @@ class AccessReader:
             self._account.ignored += len(stamps) - len(times) - len(unusual)
             if any(ranges):
                 ranged = np.fromiter(map(bool, compress(ranges, targets)), bool)
-                clients = map(client_of, compress(compress(prefixes, targets), ranged.tolist()))
-                for request in zip(
-                    times[ranged].tolist(), numbers[ranged].tolist(), clients, strict=True
-                ):
-                    self._tally.add_range(*request)
+                for time, at in zip(times[ranged].tolist(), compress(count(), ranges), strict=True):
+                    self._aggregator.add_range(time, targets[at], client_of(prefixes[at]))
                 times, numbers = times[~ranged], numbers[~ranged]
-            self._tally.add_many(times, numbers)
+            self._aggregator.add_many(times, numbers)
         for at in unusual:
             self._read_line(self._lines_read + at + 1, texts[at])
         self._lines_read += len(stamps)
@@ -97,16 +96,6 @@ class AccessReader:
         if not text.strip():
             return
         try:
-            line = parse_access_text(text, self._clock)
-            if not is_demand(line):
-                self._account.ignored += 1
-                return
-            content = self._tally.number(line.target)
+            self._aggregator.add_line(parse_access_text(text, self._clock), self._account)
         except ValueError as fault:
             self._account.skip(number, fault, text)
-            return
-        if line.status == 206:
-            self._tally.add_range(line.time, content, line.client)
-        else:
-            self._tally.add(line.time, content)
-        self._account.counted += 1

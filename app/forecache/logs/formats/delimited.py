@@ -25,6 +25,8 @@ _LONGEST_RECORD = 50
 
 @dataclass(frozen=True)
 class Delimited:
+    """The layout of a table whose cells are parted by one delimiter."""
+
     delimiter: str
     header: list[str] | None
     preamble: int

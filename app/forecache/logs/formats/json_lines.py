@@ -17,6 +17,8 @@ _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 
 @dataclass(frozen=True)
 class JsonLines:
+    """A table with one JSON object a line, whose keys are its header."""
+
     header: list[str]
     name = "JSON Lines"
     decimal = "point"

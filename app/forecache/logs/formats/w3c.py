@@ -14,6 +14,8 @@ _CELL = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
 
 @dataclass(frozen=True)
 class W3cLog:
+    """A table in the W3C extended log format."""
+
     header: list[str]
     name = "W3C extended log"
     decimal = "point"

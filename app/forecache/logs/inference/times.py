@@ -1,6 +1,7 @@
 """Times as people write them, in Unix seconds."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from fractions import Fraction
 from functools import lru_cache
@@ -92,15 +93,10 @@ class TimeParser:
     def stamp_seconds(self, stamp: str) -> float:
         """`seconds`, but quick for the usual stamp of an access log: 10/Oct/2000:13:55:36 -0700."""
         if len(stamp) == 26 and stamp[17] == ":" and "00" <= (second := stamp[18:20]) <= "60":
-            try:
-                if (
-                    0
-                    <= (seconds := self._minute(stamp[:17] + stamp[20:]) + int(second))
-                    < YEAR_9998
-                ):
+            with suppress(ValueError):
+                seconds = self._minute(stamp[:17] + stamp[20:]) + int(second)
+                if 0 <= seconds < YEAR_9998:
                     return seconds
-            except ValueError:
-                pass
         return self.seconds(stamp)
 
     def _localised(self, moment: datetime) -> float:
