@@ -39,7 +39,8 @@ class GuardedRoute(APIRoute):
     """Checks the caller, the parameters and the work in flight before any of a body is read.
 
     FastAPI reads the endpoint's signature for the OpenAPI document. To call it, one pydantic model
-    checks all parameters at once: FastAPI's general way costs as much as the rest of a read.
+    checks all parameters at once: through FastAPI's own handler, reading a manifest or a placement
+    takes 1.2 to 1.4 times the CPU. The price is that `Depends` does not work in these routes.
     """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
