@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from forecache.paper.bounds import Regrets, bound_findings, learnt, regret
+from forecache.paper.bounds import LearnerRegrets, bound_findings, learnt, regret
 from forecache.paper.findings import Verdict
 from forecache.predictors import predictor_spec
 from forecache.predictors.interface import PredictorContext
@@ -39,7 +39,7 @@ def test_regret_is_against_the_best_fixed_forecast_in_hindsight(name):
 def test_one_run_above_a_bound_at_one_horizon_breaks_it():
     measured = {"any": np.array([[0, 1, 1], [0, 3, 1]])}
     bounds = {"tight": np.array([0, 2, 9]), "loose": np.array([0, 4, 4])}
-    tight, loose, *_ = bound_findings([Regrets("ppm-ol", measured, bounds)])
+    tight, loose, *_ = bound_findings([LearnerRegrets("ppm-ol", measured, bounds)])
     assert (tight.verdict, loose.verdict) == (Verdict.FAILS, Verdict.HOLDS)
 
 

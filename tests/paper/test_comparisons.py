@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from forecache.paper.comparisons import ALIKE, HIGHER, LOWER, Claim, Range, Subject
+from forecache.paper.comparisons import ALIKE, HIGHER, LOWER, ChangeRange, Claim, Subject
 from forecache.paper.experiments import Experiment, ExperimentResults
 from forecache.paper.findings import Verdict
 
@@ -23,8 +23,8 @@ def claim(expected, subjects="a", measure="squared_error"):
     [
         (0.5 * BASE, LOWER, Verdict.HOLDS),
         (0.5 * BASE, HIGHER, Verdict.FAILS),
-        (0.5 * BASE, Range(high=-0.4), Verdict.HOLDS),
-        (0.7 * BASE, Range(high=-0.4), Verdict.FAILS),
+        (0.5 * BASE, ChangeRange(high=-0.4), Verdict.HOLDS),
+        (0.7 * BASE, ChangeRange(high=-0.4), Verdict.FAILS),
         (1.05 * BASE, ALIKE, Verdict.HOLDS),
         (1.15 * BASE, ALIKE, Verdict.FAILS),
         (BASE, LOWER, Verdict.FAILS),

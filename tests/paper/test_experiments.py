@@ -27,7 +27,7 @@ def test_a_slot_is_scored_against_the_forecast_made_before_it():
 
 
 def test_the_running_mean_errs_by_the_sampling_noise_of_algorithm_6():
-    counts = experiments.time_varying_demand(np.random.default_rng(0), slots=1100)
+    counts = experiments.TIME_VARYING.demand(np.random.default_rng(0), slots=1100)
     slots = [dict(zip("abc", row, strict=True)) for row in counts]
     errors = score_slots(slots, [predictor_spec("ppm-ol")], warm_up=100)[..., 0]
     shares = np.arange(1, 4) ** -1.5 / (np.arange(1, 4) ** -1.5).sum()

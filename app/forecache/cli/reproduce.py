@@ -49,12 +49,7 @@ def command(
         tempfile.TemporaryFile(dir=out).close()
 
     with Progress(console=stderr) as progress:
-        reproduction = reproduce(
-            runs,
-            seed,
-            rated,
-            lambda steps, name, total: progress.track(steps, total, description=name),
-        )
+        reproduction = reproduce(runs, seed, rated, progress)
     with _writing_to(out), stderr.status("Drawing figures"):
         # If this run has no such figure, an earlier run's would pass for it.
         for suffix in ("csv", "png"):

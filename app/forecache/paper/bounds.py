@@ -10,25 +10,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecache.arrays import Floats
-from forecache.paper.experiments import (
-    quasi_time_varying_demand,
-    random_stream,
-    time_varying_demand,
-)
+from forecache.paper.experiments import CONTENTS, EXPONENT, QUASI, TIME_VARYING, random_stream
 from forecache.paper.findings import Finding, Verdict
 from forecache.paper.synthetic import zipf
 
 SLOTS = 100
 HORIZONS = np.arange(1.0, SLOTS + 1)
-SCENARIOS = {"time-varying": time_varying_demand, "quasi-time-varying": quasi_time_varying_demand}
+SCENARIOS = {"time-varying": TIME_VARYING.demand, "quasi-time-varying": QUASI.demand}
 
-_CONTENTS = 3
-_EXPONENT = 1.5
 _ROOT_WEIGHTS = 1 - 1 / HORIZONS
 
 
 @dataclass(frozen=True)
-class Regrets:
+class LearnerRegrets:
+    """One learner's measured regret, beside the formulas that should bound it."""
+
     predictor: str
     measured: dict[str, Floats]
     """By scenario, shape (runs, horizons)."""
@@ -36,18 +32,10 @@ class Regrets:
     """By formula, shape (horizons,). The paper's comes first, then any correction."""
 
 
-def measure_regrets(runs: int, seed: int) -> list[Regrets]:
+def measure_regrets(runs: int, seed: int) -> list[LearnerRegrets]:
     counts = {
-        scenario: [
-            demand(
-                random_stream(seed, f"regret {scenario}", run),
-                slots=SLOTS,
-                contents=_CONTENTS,
-                exponent=_EXPONENT,
-            )
-            for run in range(runs)
-        ]
-        for scenario, demand in SCENARIOS.items()
+        name: [demand(random_stream(seed, f"regret {name}", n), slots=SLOTS) for n in range(runs)]
+        for name, demand in SCENARIOS.items()
     }
     # Each run has its own n_max. The least of them gives the bound that is hardest to meet.
     busiest = min(run.sum(axis=1).max() for scenario in counts.values() for run in scenario)
@@ -56,14 +44,14 @@ def measure_regrets(runs: int, seed: int) -> list[Regrets]:
     bounds = {
         "ppm-ol": {"2(2 − 1/T)": 2 * squares},
         "gpm-ol": {"T − log T − 1": HORIZONS - np.log(HORIZONS) - 1, "Σz": _ROOT_WEIGHTS.cumsum()},
-        "rpm-ol": {"2N log n_max (2 − 1/T)": 2 * _CONTENTS * np.log(busiest) * squares},
+        "rpm-ol": {"2N log n_max (2 − 1/T)": 2 * CONTENTS * np.log(busiest) * squares},
         "ipm-ol": {
-            "2N (s log N)² (2 − 1/T)": 2 * _CONTENTS * claimed**2 * squares,
-            "2N (s log N + log Σl^−s)² (2 − 1/T)": 2 * _CONTENTS * largest**2 * squares,
+            "2N (s log N)² (2 − 1/T)": 2 * CONTENTS * claimed**2 * squares,
+            "2N (s log N + log Σl^−s)² (2 − 1/T)": 2 * CONTENTS * largest**2 * squares,
         },
     }
     return [
-        Regrets(
+        LearnerRegrets(
             predictor,
             {name: np.array([regret(predictor, run) for run in counts[name]]) for name in counts},
             formulas,
@@ -110,7 +98,7 @@ def regret(predictor: str, counts: Floats) -> Floats:
     return np.asarray((loss - least_loss) / 2)
 
 
-def bound_findings(all_regrets: list[Regrets]) -> Iterator[Finding]:
+def bound_findings(all_regrets: list[LearnerRegrets]) -> Iterator[Finding]:
     for regrets in all_regrets:
         worst = np.vstack(list(regrets.measured.values())).max(axis=0)
         for index, (formula, bound) in enumerate(regrets.bounds.items()):
@@ -130,11 +118,11 @@ def bound_findings(all_regrets: list[Regrets]) -> Iterator[Finding]:
     claimed, largest = _most_information()
     yield Finding(
         "The last step of the ipm-ol proof: −log p < s log N",
-        f"{largest:.2f} against {claimed:.2f} at N = {_CONTENTS}, s = {_EXPONENT}",
+        f"{largest:.2f} against {claimed:.2f} at N = {CONTENTS}, s = {EXPONENT}",
         Verdict.of(largest < claimed),
     )
 
 
 def _most_information() -> tuple[float, float]:
     """The largest −log p under Zipf's law: as the paper bounds it, and as it is."""
-    return _EXPONENT * np.log(_CONTENTS), -np.log(zipf(_CONTENTS, _EXPONENT).min())
+    return EXPONENT * np.log(CONTENTS), -np.log(zipf(CONTENTS, EXPONENT).min())

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import combinations, product
 
 from forecache.paper import experiments
-from forecache.paper.comparisons import ALIKE, HIGHER, LOWER, Claim, Pair, Range, Subject
+from forecache.paper.comparisons import ALIKE, HIGHER, LOWER, ChangeRange, Claim, Pair, Subject
 from forecache.paper.experiments import MODELS, WINDOWED, Experiment, ExperimentResults
 
 # asp-ol and asp-kwik are ppm's under another name, and ipm-ol forecasts what rpm-ol does.
@@ -50,8 +50,10 @@ def _time_varying(results: ExperimentResults) -> list[Claim]:
 def _quasi_time_varying(_: ExperimentResults) -> list[Claim]:
     headline = _modes("kwik", "ol", ["ppm", "gpm"])
     return [
-        _mse("KWIK cuts the {} of PPM and GPM in ol by 40% or more", Range(high=-0.4), headline),
-        *_asp("KWIK cuts their {} by 14% or more", Range(high=-0.14), headline),
+        _mse(
+            "KWIK cuts the {} of PPM and GPM in ol by 40% or more", ChangeRange(high=-0.4), headline
+        ),
+        *_asp("KWIK cuts their {} by 14% or more", ChangeRange(high=-0.14), headline),
         _mse("KWIK has a lower {} than op", LOWER, _modes("kwik", "op")),
         *_asp("KWIK has a lower {} than op", LOWER, _modes("kwik", "op")),
     ]
@@ -72,17 +74,12 @@ def _window(results: ExperimentResults) -> list[Claim]:
 
 def _catalog(results: ExperimentResults) -> list[Claim]:
     sweep = results.experiment
+    others_stay = "The others' {} stays about the same"
     return [
         _mse("RPM's {} grows with the catalog", HIGHER, _ends(sweep, ["rpm-op"])),
-        _mse(
-            "The others' {} stays about the same", ALIKE, _ends(sweep, _without(WINDOWED, "rpm-op"))
-        ),
+        _mse(others_stay, ALIKE, _ends(sweep, _without(WINDOWED, "rpm-op"))),
         *_asp("The {} of IPM and GPM grows", HIGHER, _ends(sweep, ["ipm-op", "gpm-op"])),
-        *_asp(
-            "The others' {} stays about the same",
-            ALIKE,
-            _ends(sweep, ["ppm-op", "rpm-op", "asp-op"]),
-        ),
+        *_asp(others_stay, ALIKE, _ends(sweep, ["ppm-op", "rpm-op", "asp-op"])),
         *_asp(
             "IPM's {} is above GPM's at every size",
             HIGHER,
@@ -122,7 +119,7 @@ def _innovation(results: ExperimentResults) -> list[Claim]:
     return [
         _mse(
             f"The 40% cut in {{}} is there at an innovation of {point:g}",
-            Range(high=-0.4),
+            ChangeRange(high=-0.4),
             [
                 (Subject(kwik, point), Subject("ppm-ol", point))
                 for kwik in ("ppm-kwik", experiments.KWIK_AS_PRINTED)
@@ -137,22 +134,18 @@ def _least_error_is_beaten(results: ExperimentResults, predictors: Sequence[str]
         return min(among, key=lambda predictor: results.of(measure, predictor).mean())
 
     closest = best("squared_error", predictors)
+    wording, others = "The lowest MSE does not bring the lowest {}", _without(predictors, closest)
     return [
-        Claim(
-            "The lowest MSE does not bring the lowest {}",
-            measure,
-            LOWER,
-            _each([best(measure, _without(predictors, closest))], [closest]),
-        )
+        Claim(wording, measure, LOWER, _each([best(measure, others)], [closest]))
         for measure in ("asp_difference", "regret")
     ]
 
 
-def _mse(wording: str, expected: Range, pairs: Sequence[Pair]) -> Claim:
+def _mse(wording: str, expected: ChangeRange, pairs: Sequence[Pair]) -> Claim:
     return Claim(wording, "squared_error", expected, pairs)
 
 
-def _asp(wording: str, expected: Range, pairs: Sequence[Pair]) -> list[Claim]:
+def _asp(wording: str, expected: ChangeRange, pairs: Sequence[Pair]) -> list[Claim]:
     """A claim about success, by the paper's measure and again by the success really lost."""
     return [Claim(wording, measure, expected, pairs) for measure in ("asp_difference", "regret")]
 

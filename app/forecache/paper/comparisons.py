@@ -12,19 +12,21 @@ from forecache.paper.findings import Finding, Verdict, estimate
 _LEAST_BASELINE = 1e-30
 
 
-class Range(NamedTuple):
+class ChangeRange(NamedTuple):
     """The relative changes, ends excluded, for which a claim is true."""
 
     low: float = -math.inf
     high: float = math.inf
 
 
-LOWER = Range(high=0)
-HIGHER = Range(low=0)
-ALIKE = Range(-0.1, 0.1)
+LOWER = ChangeRange(high=0)
+HIGHER = ChangeRange(low=0)
+ALIKE = ChangeRange(-0.1, 0.1)
 
 
 class Subject(NamedTuple):
+    """A predictor at one point of an experiment."""
+
     predictor: str
     point: float = 0
 
@@ -44,7 +46,7 @@ class Comparison:
     change: float
     low: float
     high: float
-    expected: Range
+    expected: ChangeRange
 
     @property
     def verdict(self) -> Verdict:
@@ -72,7 +74,7 @@ class Claim:
     wording: str
     """With {} for the measure's name."""
     measure: str
-    expected: Range
+    expected: ChangeRange
     pairs: Sequence[Pair]
 
     def __str__(self) -> str:

@@ -26,7 +26,7 @@ _POINT_CONFIDENCE = 1 - (1 - CONFIDENCE) / (len(NETWORKS) * len(PROBABILITIES))
 
 
 @dataclass(frozen=True)
-class Coverage:
+class SimulatedSuccess:
     """One network's chance of success. Every array has the shape of PROBABILITIES."""
 
     network: str
@@ -35,20 +35,15 @@ class Coverage:
     """By the serving station: "nearest" and "strongest"."""
 
 
-def simulate_coverage(network: str, seed: int) -> Coverage:
+def simulate_coverage(network: str, seed: int) -> SimulatedSuccess:
     rng = random_stream(seed, network)
     points = [simulate_requests(NETWORKS[network], q, REQUESTS, rng) for q in PROBABILITIES]
-    return Coverage(
-        network,
-        success_curve(NETWORKS[network], "asp")(PROBABILITIES),
-        {
-            "nearest": _proportions([point.nearest for point in points]),
-            "strongest": _proportions([point.strongest for point in points]),
-        },
-    )
+    nearest, strongest = map(_proportions, zip(*points, strict=True))
+    formula = success_curve(NETWORKS[network], "asp")(PROBABILITIES)
+    return SimulatedSuccess(network, formula, {"nearest": nearest, "strongest": strongest})
 
 
-def coverage_findings(coverages: list[Coverage]) -> Iterator[Finding]:
+def coverage_findings(coverages: list[SimulatedSuccess]) -> Iterator[Finding]:
     formula = np.concatenate([coverage.formula for coverage in coverages])
     for station, claim in {
         "nearest": "Theorem 1 gives the success with the nearest station that holds the content",
@@ -65,7 +60,7 @@ def coverage_findings(coverages: list[Coverage]) -> Iterator[Finding]:
         )
 
 
-def _proportions(successes: list[int]) -> Estimate:
+def _proportions(successes: tuple[int, ...]) -> Estimate:
     intervals = [binomtest(n, REQUESTS).proportion_ci(_POINT_CONFIDENCE) for n in successes]
     low, high = np.array(intervals).T
     return Estimate(np.array(successes) / REQUESTS, low, high)

@@ -14,7 +14,7 @@ from forecache.predictors import PAPER_PREDICTORS, PredictorSpec, predictor_spec
 from forecache.radio import Network, success_curve
 
 PAPER_NETWORK = Network(path_loss_exponent=3.5, bandwidth_hz=24e3, rate_bps=1, stations_per_km2=200)
-CACHE_SIZE = 2
+CONTENTS, EXPONENT, CACHE_SIZE = 3, 1.5, 2
 SLOT_SECONDS = 900
 WARM_UP_SLOTS = 10
 
@@ -23,13 +23,14 @@ MODELS = ("ppm", "gpm", "rpm", "ipm", "asp")
 WINDOWED = tuple(f"{model}-op" for model in MODELS)
 KWIK_AS_PRINTED = "ppm-kwik, never forgetting"
 
-Demand = Callable[..., Floats]
-time_varying_demand: Demand = partial(time_varying, slots=100, contents=3, exponent=1.5)
-quasi_time_varying_demand: Demand = partial(quasi_time_varying, slots=200, contents=3, exponent=1.5)
+_time_varying = partial(time_varying, slots=100, contents=CONTENTS, exponent=EXPONENT)
+_quasi = partial(quasi_time_varying, slots=200, contents=CONTENTS, exponent=EXPONENT)
 
 
 @dataclass(frozen=True)
 class Experiment:
+    """One figure: the predictors that it compares, on which demand, and what it varies."""
+
     name: str
     title: str
     predictors: tuple[str, ...] = PAPER_PREDICTORS
@@ -37,10 +38,13 @@ class Experiment:
     """The parameter that takes each of `points`: the predictors' window, or one of the demand."""
     axis: str = ""
     points: tuple[float, ...] = (0,)
+    demand: Callable[..., Floats] = _time_varying
 
 
 TIME_VARYING = Experiment("1-time-varying", "Time-varying demand (N = 3, s = 1.5)")
-QUASI = Experiment("2-quasi-time-varying", "Quasi-time-varying demand (N = 3, s = 1.5)")
+QUASI = Experiment(
+    "2-quasi-time-varying", "Quasi-time-varying demand (N = 3, s = 1.5)", demand=_quasi
+)
 WINDOW = Experiment(
     "3-window",
     "Time-varying demand against the window (N = 3, s = 1.5)",
@@ -48,6 +52,7 @@ WINDOW = Experiment(
     "window",
     "Window τ (slots)",
     (10, 12, 15, 20, 30),
+    partial(_time_varying, slots=50),
 )
 CATALOG = Experiment(
     "4-catalog-size",
@@ -56,6 +61,7 @@ CATALOG = Experiment(
     "contents",
     "Catalog size N (contents)",
     (5, 10, 20, 30, 50),
+    partial(time_varying, slots=30, exponent=0.7),
 )
 ZIPF = Experiment(
     "5-zipf-exponent",
@@ -64,6 +70,7 @@ ZIPF = Experiment(
     "exponent",
     "Zipf exponent s",
     (0.4, 0.8, 1.2, 1.6, 2.0),
+    partial(time_varying, slots=30, contents=10),
 )
 MOVIELENS = Experiment("6-movielens", "MovieLens: summed ratings of movies 1 to 100")
 # Not in the paper. It shows how far the verdicts on KWIK rest on our choice of generator.
@@ -74,20 +81,15 @@ INNOVATION = Experiment(
     "innovation",
     "Innovation (new share of a slot)",
     (0.01, 0.1, 0.3, 0.6),
+    _quasi,
 )
-
-SYNTHETIC: dict[Experiment, Demand] = {
-    TIME_VARYING: time_varying_demand,
-    QUASI: quasi_time_varying_demand,
-    WINDOW: partial(time_varying, slots=50, contents=3, exponent=1.5),
-    CATALOG: partial(time_varying, slots=30, exponent=0.7),
-    ZIPF: partial(time_varying, slots=30, contents=10),
-    INNOVATION: quasi_time_varying_demand,
-}
+SYNTHETIC = (TIME_VARYING, QUASI, WINDOW, CATALOG, ZIPF, INNOVATION)
 
 
 @dataclass(frozen=True)
 class ExperimentResults:
+    """An experiment's scores, with one sample for each run or batch of slots."""
+
     experiment: Experiment
     samples: Floats
     """Shape (samples, points, predictors, measures)."""
@@ -115,12 +117,12 @@ def run_once(experiment: Experiment, seed: int, run: int) -> Floats:
         rng = random_stream(seed, experiment.name, run)
         setting = {experiment.varied: point} if experiment.varied else {}
         if experiment.varied == "window":
-            counts = SYNTHETIC[experiment](rng)
+            counts = experiment.demand(rng)
             specs = [predictor_spec(name, setting) for name in experiment.predictors]
             # Every window is full before scoring starts, so all are scored on the same slots.
             warm_up = int(max(experiment.points))
         else:
-            counts = SYNTHETIC[experiment](rng, **setting)
+            counts = experiment.demand(rng, **setting)
             specs = [_spec(name) for name in experiment.predictors]
             warm_up = WARM_UP_SLOTS
         slots = [{str(content): n for content, n in enumerate(row) if n} for row in counts]
@@ -132,9 +134,8 @@ def score_slots(
     slots: Iterable[Mapping[str, float]], specs: Sequence[PredictorSpec], warm_up: int
 ) -> Floats:
     """Scores of the slots after the warm-up, shape (slots, predictors, measures)."""
-    planner = Planner(
-        specs, PlacementRules(CACHE_SIZE, success_curve(PAPER_NETWORK, "asp")), SLOT_SECONDS
-    )
+    rules = PlacementRules(CACHE_SIZE, success_curve(PAPER_NETWORK, "asp"))
+    planner = Planner(specs, rules, SLOT_SECONDS)
     rows = []
     for slot, counts in enumerate(slots):
         if slot < warm_up:

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from forecache.arrays import Floats
-from forecache.paper.bounds import HORIZONS, Regrets
-from forecache.paper.coverage import NETWORKS, PROBABILITIES, REQUESTS, Coverage
+from forecache.paper.bounds import HORIZONS, LearnerRegrets
+from forecache.paper.coverage import NETWORKS, PROBABILITIES, REQUESTS, SimulatedSuccess
 from forecache.paper.experiments import MEASURES, MODELS, ExperimentResults
 from forecache.paper.findings import Estimate, estimate
 from forecache.paper.reproduction import Reproduction
@@ -36,7 +36,7 @@ def write_figures(reproduction: Reproduction, folder: Path) -> None:
 
 
 def _ranking(results: ExperimentResults) -> Figure:
-    figure, panels = _score_figure(results, share_y=True)
+    figure, panels = _score_figure(results)
     for panel, measure in zip(panels, MEASURES, strict=True):
         names: list[str] = []
         for mode, (colour, marker) in zip(("op", "ol", "kwik"), _STYLES, strict=False):
@@ -46,6 +46,7 @@ def _ranking(results: ExperimentResults) -> Figure:
             panel.errorbar(scores.mean, rows, xerr=_bars(scores), fmt=marker, color=colour)
             names += group
         panel.set_yticks(range(len(names)), names)
+        panel.tick_params(labelleft=panel is panels[0])
         panel.set(xlabel=_AXIS_LABELS[measure], ylim=(len(names) - 0.5, -0.5))
         _scale(panel, "x", results, measure)
     return figure
@@ -53,7 +54,7 @@ def _ranking(results: ExperimentResults) -> Figure:
 
 def _sweep(results: ExperimentResults) -> Figure:
     experiment = results.experiment
-    figure, panels = _score_figure(results, share_y=False)
+    figure, panels = _score_figure(results)
     points = np.array(experiment.points)
     for panel, measure in zip(panels, MEASURES, strict=True):
         for index, name in enumerate(experiment.predictors):
@@ -68,7 +69,7 @@ def _sweep(results: ExperimentResults) -> Figure:
     return figure
 
 
-def _bounds(all_regrets: list[Regrets], runs: int) -> Figure:
+def _bounds(all_regrets: list[LearnerRegrets], runs: int) -> Figure:
     title = f"Regret of online learning against its bounds\n{_intervals(runs, 'runs')}"
     figure, panels = _figure(title, 2, 2, height=8)
     for panel, regrets in zip(panels, all_regrets, strict=True):
@@ -89,7 +90,7 @@ def _bounds(all_regrets: list[Regrets], runs: int) -> Figure:
     return figure
 
 
-def _simulation(coverages: list[Coverage]) -> Figure:
+def _simulation(coverages: list[SimulatedSuccess]) -> Figure:
     title = (
         "Theorem 1 against simulation\n"
         f"{REQUESTS:,} requests a point, with 95% confidence intervals for all points at once"
@@ -121,12 +122,9 @@ def _figure(title: str, rows: int, columns: int, height: float) -> tuple[Figure,
     return figure, figure.axes
 
 
-def _score_figure(results: ExperimentResults, share_y: bool) -> tuple[Figure, list[Axes]]:
+def _score_figure(results: ExperimentResults) -> tuple[Figure, list[Axes]]:
     title = f"{results.experiment.title}\n{_intervals(len(results.samples), results.sample_name)}"
-    figure, panels = _figure(title, 1, len(MEASURES), height=4.8)
-    for panel in panels[1:]:
-        panel.tick_params(labelleft=not share_y)
-    return figure, panels
+    return _figure(title, 1, len(MEASURES), height=4.8)
 
 
 def _scale(panel: Axes, along: str, results: ExperimentResults, measure: str) -> None:

@@ -13,7 +13,7 @@ CONFIDENCE = 0.95
 
 
 class Verdict(StrEnum):
-    """From worst to best."""
+    """What the evidence says of a claim, from worst to best."""
 
     FAILS = "does not hold"
     UNDECIDED = "undecided"
@@ -26,12 +26,16 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Finding:
+    """One row of the table of claims."""
+
     claim: str
     measured: str
     verdict: Verdict
 
 
 class Estimate(NamedTuple):
+    """Means, and the ends of their confidence intervals."""
+
     mean: Floats
     low: Floats
     high: Floats

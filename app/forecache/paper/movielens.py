@@ -21,6 +21,8 @@ _BATCHES = 20
 
 @dataclass(frozen=True)
 class Ratings:
+    """A MovieLens file, summed into slots."""
+
     slots: list[dict[str, float]]
     """Summed ratings by movie, for each slot that has any, oldest first."""
     slot_days: int

@@ -3,35 +3,39 @@
 import multiprocessing
 import os
 import signal
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
+from rich.progress import Progress
 
 from forecache.arrays import Floats
-from forecache.paper.bounds import Regrets, bound_findings, measure_regrets
+from forecache.paper.bounds import LearnerRegrets, bound_findings, measure_regrets
 from forecache.paper.claims import claims_about
-from forecache.paper.coverage import NETWORKS, Coverage, coverage_findings, simulate_coverage
+from forecache.paper.coverage import (
+    NETWORKS,
+    SimulatedSuccess,
+    coverage_findings,
+    simulate_coverage,
+)
 from forecache.paper.experiments import SYNTHETIC, ExperimentResults, run_once
 from forecache.paper.findings import Finding
 from forecache.paper.movielens import Ratings, score_ratings
 from forecache.paper.theorems import placement_findings
-
-Track = Callable[[Iterable[Any], str, int], Iterable[Any]]
-"""Passes on the steps that it is given, with their name and number, and may show progress."""
 
 _MOST_WORKERS = 16
 
 
 @dataclass(frozen=True)
 class Reproduction:
+    """Everything that one run of `forecache reproduce` measured."""
+
     runs: int
     seed: int
     results: list[ExperimentResults]
-    regrets: list[Regrets]
-    coverages: list[Coverage]
+    regrets: list[LearnerRegrets]
+    coverages: list[SimulatedSuccess]
     placement: list[Finding]
 
     @cached_property
@@ -47,11 +51,11 @@ class Reproduction:
         }
 
 
-def reproduce(runs: int, seed: int, ratings: Ratings | None, track: Track) -> Reproduction:
+def reproduce(runs: int, seed: int, ratings: Ratings | None, progress: Progress) -> Reproduction:
     """The outcome depends on the arguments alone, whatever the number of cores."""
-    networks = (simulate_coverage(network, seed) for network in NETWORKS)
-    coverages = list(track(networks, "Simulating networks", len(NETWORKS)))
-    trials = list(track(_trials(runs, seed), "Running predictors", runs))
+    networks = progress.track(NETWORKS, description="Simulating networks")
+    coverages = [simulate_coverage(network, seed) for network in networks]
+    trials = list(progress.track(_trials(runs, seed), runs, description="Running predictors"))
     results = [
         ExperimentResults(experiment, np.array(samples))
         for experiment, samples in zip(SYNTHETIC, zip(*trials, strict=True), strict=True)
@@ -66,13 +70,10 @@ def reproduce(runs: int, seed: int, ratings: Ratings | None, track: Track) -> Re
 def _trials(runs: int, seed: int) -> Iterator[list[Floats]]:
     workers = min(os.cpu_count() or 1, runs, _MOST_WORKERS)
     # Forking would copy the locks of the thread that draws the progress bar.
-    with multiprocessing.get_context("spawn").Pool(workers, _start_worker) as pool:
-        yield from pool.imap(partial(_trial, seed), range(runs))
-
-
-def _start_worker() -> None:
+    context = multiprocessing.get_context("spawn")
     # Ctrl-C reaches every process of the group. The parent ends the workers.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with context.Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        yield from pool.imap(partial(_trial, seed), range(runs))
 
 
 def _trial(seed: int, run: int) -> list[Floats]:

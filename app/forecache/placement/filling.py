@@ -32,65 +32,65 @@ class Candidates(NamedTuple):
         return Candidates(*[values[positions] for values in self])
 
 
-def fill(claims: Candidates, room: float, curve: SuccessCurve) -> Floats:
+def fill(candidates: Candidates, room: float, curve: SuccessCurve) -> Floats:
     """The best probabilities within the bounds that take at most `room` more than `low` does.
 
     A large problem is first cut down in linear time, so that only real contenders are sorted.
     """
-    if room <= 0:
-        return claims.low.copy()
-    count = len(claims.merit)
-    if count <= _SORT_UP_TO:
-        return _fill_by_sorting(claims, room, curve)
 
-    wanted = claims.merit > -np.inf
+    def fill_among(positions: Indices) -> Floats:
+        probability = candidates.low.copy()
+        probability[positions] = fill(candidates.take(positions), room, curve)
+        return probability
+
+    if room <= 0:
+        return candidates.low.copy()
+    count = len(candidates.merit)
+    if count <= _SORT_UP_TO:
+        return _fill_by_sorting(candidates, room, curve)
+
+    wanted = candidates.merit > -np.inf
     if np.count_nonzero(wanted) <= count * max(_SHORTLIST_SHARES):
-        return _fill_among(wanted.nonzero()[0], claims, room, curve)
+        return fill_among(wanted.nonzero()[0])
 
     for share in _SHORTLIST_SHARES:
         rank = count - math.ceil(count * share)
-        cutoff = np.partition(claims.merit, rank)[rank]
-        better = (claims.merit > cutoff).nonzero()[0]
+        cutoff = np.partition(candidates.merit, rank)[rank]
+        better = (candidates.merit > cutoff).nonzero()[0]
         # If these take all the room before the cutoff gets any, no other content matters.
-        if _Levels(claims.take(better), cutoff, curve).room_taken(0) >= room:
-            return _fill_among(better, claims, room, curve)
-        twins = _twins(claims, cutoff)
-        if np.count_nonzero(twins) > count * share:
-            return _fill_with_twins_merged(claims, twins, room, curve)
-    return _fill_by_sorting(claims, room, curve)
+        if _Levels(candidates.take(better), cutoff, curve).room_taken(0) >= room:
+            return fill_among(better)
+        ties = _ties(candidates, cutoff)
+        if np.count_nonzero(ties) > count * share:
+            return _fill_with_ties_merged(candidates, ties, room, curve)
+    return _fill_by_sorting(candidates, room, curve)
 
 
-def _fill_among(positions: Indices, claims: Candidates, room: float, curve: SuccessCurve) -> Floats:
-    probability = claims.low.copy()
-    probability[positions] = fill(claims.take(positions), room, curve)
-    return probability
-
-
-def _twins(claims: Candidates, merit: float) -> Mask:
+def _ties(candidates: Candidates, merit: float) -> Mask:
     """The contents with this merit and the same bounds as the first of them."""
-    twins: Mask = claims.merit == merit
-    first = twins.argmax()
-    twins &= (claims.low == claims.low[first]) & (claims.high == claims.high[first])
-    return twins
+    ties: Mask = candidates.merit == merit
+    first = ties.argmax()
+    ties &= (candidates.low == candidates.low[first]) & (candidates.high == candidates.high[first])
+    return ties
 
 
-def _fill_with_twins_merged(
-    claims: Candidates, twins: Mask, room: float, curve: SuccessCurve
+def _fill_with_ties_merged(
+    candidates: Candidates, ties: Mask, room: float, curve: SuccessCurve
 ) -> Floats:
-    """Sparse counts tie in great numbers. Twins share one probability, like one large content."""
-    others = (~twins).nonzero()[0]
-    merged = claims.take(np.append(others, twins.argmax()))
-    merged.sizes[-1] = (claims.sizes * twins).sum()
+    """Sparse counts tie in great numbers. Ties get one probability, like one large content."""
+    others = (~ties).nonzero()[0]
+    merged = candidates.take(np.append(others, ties.argmax()))
+    merged.sizes[-1] = (candidates.sizes * ties).sum()
     filled = fill(merged, room, curve)
-    probability = np.full(len(twins), filled[-1])
+    probability = np.full(len(ties), filled[-1])
     probability[others] = filled[:-1]
     return probability
 
 
-def _fill_by_sorting(claims: Candidates, room: float, curve: SuccessCurve) -> Floats:
-    probability = claims.low.copy()
-    positions = (-claims.merit).argsort()[: np.count_nonzero(claims.merit > -np.inf)]
-    ranked = claims.take(positions)
+def _fill_by_sorting(candidates: Candidates, room: float, curve: SuccessCurve) -> Floats:
+    probability = candidates.low.copy()
+    positions = (-candidates.merit).argsort()[: np.count_nonzero(candidates.merit > -np.inf)]
+    ranked = candidates.take(positions)
     # The marginal content is the one at which room would run out if the best took all they could.
     marginal = (ranked.sizes * (ranked.high - ranked.low)).cumsum().searchsorted(room, "right")
     if marginal == len(positions):
@@ -107,21 +107,21 @@ class _Levels:
     at the margin no term that matters exceeds 1, and a straight curve needs no special case.
     """
 
-    def __init__(self, claims: Candidates, reference: float, curve: SuccessCurve) -> None:
+    def __init__(self, candidates: Candidates, reference: float, curve: SuccessCurve) -> None:
         # Beyond the cap a content is full at any level.
-        gap = np.minimum((claims.merit - reference) / 2, math.log1p(2 * curve.bend))
+        gap = np.minimum((candidates.merit - reference) / 2, math.log1p(2 * curve.bend))
         self._slope = np.exp(gap)
         self._offset = np.expm1(gap) / curve.bend
-        self._claims = claims
+        self._candidates = candidates
         self._curve = curve
 
     def probability(self, level: float) -> Floats:
         unbounded = self._curve.probability_at(self._slope * level + self._offset)
-        np.maximum(unbounded, self._claims.low, out=unbounded)
-        return np.minimum(unbounded, self._claims.high, out=unbounded)
+        np.maximum(unbounded, self._candidates.low, out=unbounded)
+        return np.minimum(unbounded, self._candidates.high, out=unbounded)
 
     def room_taken(self, level: float) -> float:
-        return float(self._claims.sizes.dot(self.probability(level) - self._claims.low))
+        return float(self._candidates.sizes.dot(self.probability(level) - self._candidates.low))
 
     def filling(self, room: float) -> Floats:
         """The probabilities that take `room`, given that the reference is the marginal content."""

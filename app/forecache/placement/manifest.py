@@ -58,7 +58,18 @@ def pareto_manifest(
     """Ascending positions of the contents that a station holds. Arrays have shape (contents,).
 
     The pins go in first, then each content that still fits, in rising order of u(1−q) / (q(1−u)).
-    The `math.fsum` of their sizes never exceeds `cache_size`.
+    Source: Rosén, "On sampling with probability proportional to size", 1997.
+
+    Args:
+        probability: q, from `optimal_placement`.
+        draws: u, from `station_draws`.
+        cache_size: The `math.fsum` of the chosen sizes never exceeds it.
+        sizes: 1 for each content if left out.
+        pinned: These are held whatever their probability.
+
+    >>> keys, q = content_keys(["a", "b", "c"]), np.array([1, 0.5, 0.5])
+    >>> [pareto_manifest(q, station_draws(keys, "city", name), 2).tolist() for name in "xyz"]
+    [[0, 1], [0, 2], [0, 2]]
     """
     room = cache_size - size_of_pins(pinned, sizes, cache_size)
     with np.errstate(divide="ignore", over="ignore"):

@@ -29,12 +29,26 @@ def optimal_placement(
 ) -> Floats:
     """The q that maximises Σ popularity·g(q), with Σ size·q at most `cache_size` (L).
 
-    Every array has shape (contents,). `popularity` is any non-negative weights, and ties share
-    equally. Pinned contents get 1. Blocked ones get 0, like those that nobody wants and those that
-    cannot fit beside the pins.
+    Source: Garg et al., Theorem 3, solved by water-filling in place of their Algorithm 1.
+    Every array has shape (contents,).
 
-    Given `previous` and `max_churn`, the unpinned contents grow by at most max_churn·L plus the
-    room that `previous` leaves free.
+    Args:
+        popularity: Any non-negative weights. Ties get equal probabilities.
+        cache_size: A station's room, in the unit of `sizes`.
+        curve: g, from `success_curve`.
+        sizes: 1 for each content if left out.
+        pinned: These get 1.
+        blocked: These get 0, like those that nobody wants or that cannot fit beside the pins.
+        previous: The last placement, from which `max_churn` is measured.
+        max_churn: The unpinned contents grow by at most this share of `cache_size`, plus the
+            room that `previous` leaves free.
+
+    >>> from forecache.radio import Network, success_curve
+    >>> popularity = np.array([0.5, 0.3, 0.2])
+    >>> optimal_placement(popularity, 1, success_curve(Network(), "asp")).round(2).tolist()
+    [0.56, 0.3, 0.14]
+    >>> optimal_placement(popularity, 1, success_curve(Network(), "hit_ratio")).round(2).tolist()
+    [1.0, 0.0, 0.0]
     """
     popularity = np.asarray(popularity, dtype=np.float64)
     sizes = None if sizes is None else np.asarray(sizes, dtype=np.float64)
@@ -47,18 +61,19 @@ def optimal_placement(
     room = cache_size - pins_size
     # Constants take no memory, whose speed is the limit at a million contents.
     zeros, ones = np.broadcast_to([[0.0], [1.0]], (2, len(popularity)))
-    claims = Candidates(_merit(popularity, sizes), ones if sizes is None else sizes, zeros, ones)
+    merit = _merit(popularity, sizes)
+    candidates = Candidates(merit, ones if sizes is None else sizes, zeros, ones)
     excluded = np.full(len(popularity), (1 if sizes is None else sizes) + pins_size > cache_size)
     for decided in (pinned, blocked):
         if decided is not None:
             excluded |= decided
-    claims.merit[excluded] = -np.inf
+    merit[excluded] = -np.inf
 
-    probability = fill(claims, room, curve)
+    probability = fill(candidates, room, curve)
     if previous is not None and max_churn is not None:
         _check_each("previous", previous, (previous >= 0) & (previous <= 1), "from 0 to 1")
         held = np.where(excluded, 0.0, previous)
-        _limit_churn(probability, held, claims, room, max_churn * cache_size, curve)
+        _limit_churn(probability, held, candidates, room, max_churn * cache_size, curve)
     if pinned is not None:
         probability[pinned] = 1
     return probability
@@ -76,7 +91,7 @@ def _merit(popularity: Floats, sizes: Floats | None) -> Floats:
 def _limit_churn(
     probability: Floats,
     held: Floats,
-    claims: Candidates,
+    candidates: Candidates,
     room: float,
     churn: float,
     curve: SuccessCurve,
@@ -87,7 +102,7 @@ def _limit_churn(
     between the two placements, and the problem splits in two: the growing contents share what may
     be downloaded, and the shrinking ones share the room that is then left.
     """
-    merit, sizes = claims.merit, claims.sizes
+    merit, sizes = candidates.merit, candidates.sizes
 
     def beyond_rounding(amount: float) -> float:
         return amount if amount > _ROUNDING * room else 0

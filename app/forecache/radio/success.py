@@ -39,7 +39,21 @@ class SuccessCurve(Protocol):
 
 @lru_cache(maxsize=256)
 def success_curve(network: Network, objective: Objective) -> SuccessCurve:
-    """The curve of `network` for "asp"; g(q) = q for "hit_ratio"."""
+    """The chance g(q) that a request succeeds, when a share q of the stations hold its content.
+
+    Source: Garg et al., Theorem 1.
+
+    Args:
+        network: The stations' density, the path loss, the noise and the rate that a user needs.
+        objective: With "asp" the nearest holder serves the user, against the interference of all
+            other stations. With "hit_ratio" only the user's own station can, so g(q) = q.
+
+    At α = 4 and 1 bit/s per Hz, g(1) is the 1 / (1 + π/4) of Andrews, Baccelli and Ganti (2011):
+
+    >>> curve = success_curve(Network(path_loss_exponent=4, rate_bps=1e7), "asp")
+    >>> curve(np.array([0, 0.5, 1])).round(3).tolist()
+    [0.0, 0.298, 0.56]
+    """
     if objective not in get_args(Objective):
         raise InputError(f"objective is {objective!r}; it must be 'asp' or 'hit_ratio'")
     if objective == "hit_ratio":
