@@ -7,7 +7,8 @@ import forecache
 def test_the_public_names_are_these():
     errors = {"ForecacheError", "InputError", "RefusedError", "UnavailableError"}
     results = {"Forecast", "ForecastItem", "Manifest", "Placement", "PlacementItem", "Receipt"}
-    assert set(forecache.__all__) == {"Client", "Tenant", "TenantStatus", *errors, *results}
+    client = {"Client", "Tenant", "TenantStatus", *results}
+    assert set(forecache.__all__) == {"Forecaster", "Solution", "solve", *client, *errors}
     assert all(getattr(forecache, name).__name__ == name for name in dir(forecache))
     assert all(issubclass(getattr(forecache, name), forecache.ForecacheError) for name in errors)
     assert not hasattr(forecache, "Agent")

@@ -11,7 +11,16 @@ from forecache.errors import ForecacheError, InputError
 if TYPE_CHECKING:
     from forecache.client.errors import RefusedError, UnavailableError
     from forecache.client.http import Client
-    from forecache.replies.plans import Forecast, ForecastItem, Manifest, Placement, PlacementItem
+    from forecache.library.forecaster import Forecaster
+    from forecache.library.solving import solve
+    from forecache.replies.plans import (
+        Forecast,
+        ForecastItem,
+        Manifest,
+        Placement,
+        PlacementItem,
+        Solution,
+    )
     from forecache.replies.reports import Receipt
     from forecache.replies.tenants import Tenant, TenantStatus
 
@@ -20,27 +29,39 @@ __all__ = [
     "ForecacheError",
     "Forecast",
     "ForecastItem",
+    "Forecaster",
     "InputError",
     "Manifest",
     "Placement",
     "PlacementItem",
     "Receipt",
     "RefusedError",
+    "Solution",
     "Tenant",
     "TenantStatus",
     "UnavailableError",
+    "solve",
 ]
 _LAZY = {
     "client.errors": {"RefusedError", "UnavailableError"},
     "client.http": {"Client"},
-    "replies.plans": {"Forecast", "ForecastItem", "Manifest", "Placement", "PlacementItem"},
+    "library.forecaster": {"Forecaster"},
+    "library.solving": {"solve"},
+    "replies.plans": {
+        "Forecast",
+        "ForecastItem",
+        "Manifest",
+        "Placement",
+        "PlacementItem",
+        "Solution",
+    },
     "replies.reports": {"Receipt"},
     "replies.tenants": {"Tenant", "TenantStatus"},
 }
 
 
 def __getattr__(name: str) -> object:
-    """Load the client on first use, so that the rest of the package does not carry httpx."""
+    """Load each name on first use, so that the maths does not carry httpx, nor the client SciPy."""
     for module, names in _LAZY.items():
         if name in names:
             return getattr(import_module(f"forecache.{module}"), name)

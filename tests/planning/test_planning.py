@@ -7,26 +7,26 @@ from forecache.planning import ContentIndex, PlacementRules, Planner
 from forecache.predictors import predictor_spec
 from forecache.radio import Network, success_curve
 
-POLICY = PlacementRules(2, success_curve(Network(), "asp"))
+RULES = PlacementRules(2, success_curve(Network(), "asp"))
 
 
 def planner(name="ppm-ol", **options):
-    return Planner([predictor_spec(name)], POLICY, 900, **options)
+    return Planner([predictor_spec(name)], RULES, 900, **options)
 
 
-def test_a_roster_behaves_like_a_list():
-    rng, roster, model = random.Random(0), ContentIndex(), []
+def test_an_index_behaves_like_a_list():
+    rng, index, model = random.Random(0), ContentIndex(), []
     for step in range(200):
         added = [f"{step}-{number}" for number in range(rng.randrange(6))]
-        roster.extend(added)
+        index.extend(added)
         model += added
         dropped = sorted(rng.sample(range(len(model)), min(rng.randrange(6), len(model))))
         asked = [*model, "never"]
-        roster.drop(np.array(dropped, np.intp))
+        index.drop(np.array(dropped, np.intp))
         model = [content for position, content in enumerate(model) if position not in dropped]
         expected = [model.index(content) if content in model else -1 for content in asked]
-        assert roster.positions(asked).tolist() == expected
-        assert roster.contents.tolist() == model
+        assert index.positions(asked).tolist() == expected
+        assert index.contents.tolist() == model
 
 
 def test_the_order_of_a_reports_keys_changes_nothing():
@@ -40,12 +40,12 @@ def test_the_order_of_a_reports_keys_changes_nothing():
     assert np.array_equal(forward.forecast("auto").popularity, backward.forecast("auto").popularity)
 
 
-def test_replaying_lessons_repeats_the_learning_exactly():
-    teacher, pupil = planner("auto", max_contents=4), planner("auto", max_contents=1000)
+def test_replaying_deltas_repeats_the_learning_exactly():
+    original, copy = planner("auto", max_contents=4), planner("auto", max_contents=1000)
     for slot in range(12):
-        pupil.replay(teacher.step(slot, {"steady": 5, f"new{slot}": 1 + slot % 3}, {"late": 1})[1])
-    assert pupil.index.contents.tolist() == teacher.index.contents.tolist()
-    np.testing.assert_equal(pupil.state(), teacher.state())
+        copy.replay(original.step(slot, {"steady": 5, f"new{slot}": 1 + slot % 3}, {"late": 1})[1])
+    assert copy.index.contents.tolist() == original.index.contents.tolist()
+    np.testing.assert_equal(copy.state(), original.state())
 
 
 def test_a_popular_newcomer_displaces_a_mildly_popular_veteran():

@@ -26,6 +26,8 @@ class Catalog:
 
 @dataclass(frozen=True)
 class PlacementRules:
+    """All but the popularity that decides q*: the room (L), the success curve (g) and limits."""
+
     cache_size: float
     curve: SuccessCurve
     max_churn: float | None = None

@@ -89,14 +89,14 @@ class Planner:
             merged.update(late)
             counts = merged
             values, positions = self._locate(counts)
-        delta = self._teach(slot, counts, values, positions, fixed_contents)
+        delta = self._take_in(slot, counts, values, positions, fixed_contents)
         if delta:
             self.place()
         return scores, delta
 
     def learn(self, slot: int, counts: Mapping[str, float]) -> None:
         """Learn a slot as `step` does, without the cost of scoring and placing."""
-        self._teach(slot, counts, *self._locate(counts), fixed_contents=False)
+        self._take_in(slot, counts, *self._locate(counts), fixed_contents=False)
 
     def replay(self, delta: SlotDelta) -> None:
         self._learn(delta.slot, delta.added, delta.positions, delta.counts)
@@ -135,7 +135,7 @@ class Planner:
         return {"heat": self._heat} | {
             f"{key}/{name}": array
             for key, predictor in self._trained.items()
-            for name, array in predictor.state().items()
+            for name, array in self.specs[key].save(predictor).items()
         }
 
     def restore(self, state: NamedArrays) -> None:
@@ -146,8 +146,7 @@ class Planner:
             prefix = f"{key}/"
             own = {n.removeprefix(prefix): a for n, a in state.items() if n.startswith(prefix)}
             if own:
-                self._trained[key] = spec.build(self._context)
-                self._trained[key].restore(own)
+                self._trained[key] = spec.load(own, len(self.index), self._context)
 
     def _locate(self, counts: Mapping[str, float]) -> tuple[Floats, Indices]:
         return np.fromiter(counts.values(), float, len(counts)), self.index.positions(counts)
@@ -164,7 +163,7 @@ class Planner:
             for key, placement in self.placements.items()
         }
 
-    def _teach(
+    def _take_in(
         self,
         slot: int,
         counts: Mapping[str, float],

@@ -1,28 +1,16 @@
 """Forecasts of the next slot's popularity from the counts of past slots."""
 
-from forecache.predictors.interface import (
-    Parameters,
-    PopularityForecast,
-    Predictor,
-    PredictorContext,
-)
-from forecache.predictors.registry import (
-    DEFAULT_PREDICTOR,
-    PAPER_PREDICTORS,
-    REGISTRY,
-    RegisteredPredictor,
-)
+from forecache.predictors.interface import PopularityForecast, Predictor, PredictorContext
+from forecache.predictors.registry import DEFAULT_PREDICTOR, PAPER_PREDICTORS, REGISTRY
 from forecache.predictors.spec import PredictorSpec, predictor_spec
 
 __all__ = [
     "DEFAULT_PREDICTOR",
     "PAPER_PREDICTORS",
     "REGISTRY",
-    "Parameters",
     "PopularityForecast",
     "Predictor",
     "PredictorContext",
     "PredictorSpec",
-    "RegisteredPredictor",
     "predictor_spec",
 ]

@@ -8,6 +8,8 @@ from forecache.predictors.interface import Parameters, PopularityForecast, Predi
 
 
 class DecayParameters(Parameters):
+    """The parameters of `decay`."""
+
     half_life: float | None = Field(
         default=8.0,
         ge=0,
@@ -18,7 +20,18 @@ class DecayParameters(Parameters):
 
 
 class Decay:
-    """Sums counts rather than shares, so a busy slot says more than a quiet one."""
+    """`decay`: each content's requests, summed with weights that halve every `half_life` slots.
+
+    It sums counts rather than shares, so a busy slot says more than a quiet one. Source: the
+    combined recency and frequency of Lee et al., "LRFU", IEEE Trans. Computers 50(12), 2001.
+
+    >>> from forecache import Forecaster
+    >>> decay = Forecaster("decay", half_life=1)
+    >>> decay.learn({"old": 8})
+    >>> decay.learn({"new": 12})
+    >>> decay.forecast()
+    {'new': 0.75, 'old': 0.25}
+    """
 
     def __init__(self, parameters: DecayParameters, context: PredictorContext) -> None:
         half_life = parameters.half_life

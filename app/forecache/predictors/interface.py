@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 from pydantic import BaseModel, ConfigDict
 
@@ -13,6 +13,13 @@ class Parameters(BaseModel):
     """A predictor's parameters. Subclasses declare each with its default, range and meaning."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    added_later: ClassVar[tuple[str, ...]] = ()
+    """Parameters that came after the predictor's first release. Each defaults to its old way."""
+
+
+StateUpgrade = Callable[[NamedArrays, int], NamedArrays]
+"""From one version's state, and the number of contents in it, to the next version's."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,8 @@ class PredictorContext:
 
 @dataclass(frozen=True)
 class PopularityForecast:
+    """Each content's share of the next slot's requests (p̂)."""
+
     popularity: Floats
     """Shape (contents,): finite, not negative, and summing to 1."""
     abstained: Mask | None = None

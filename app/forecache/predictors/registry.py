@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from forecache.predictors.auto import Auto, AutoParameters
+from forecache.predictors.auto import Auto
 from forecache.predictors.decay import Decay, DecayParameters
-from forecache.predictors.interface import Parameters, Predictor, PredictorContext
+from forecache.predictors.interface import Parameters, Predictor, PredictorContext, StateUpgrade
 from forecache.predictors.paper import models, windowed
 from forecache.predictors.paper.kwik import Kwik, KwikParameters
 from forecache.predictors.paper.online import Online
@@ -15,10 +15,18 @@ from forecache.predictors.paper.online import Online
 
 @dataclass(frozen=True)
 class RegisteredPredictor:
+    """How to describe, configure, build and upgrade one predictor."""
+
     summary: str
     parameters: type[Parameters]
     build: Callable[[Any, PredictorContext], Predictor]
     """Takes an instance of `parameters`."""
+    upgrades: tuple[StateUpgrade, ...] = ()
+    """One for each change to the shape of its state, oldest first."""
+
+    @property
+    def version(self) -> int:
+        return len(self.upgrades) + 1
 
 
 def _modes(
@@ -51,7 +59,7 @@ _PAPER = {
 
 REGISTRY: dict[str, RegisteredPredictor] = {
     "auto": RegisteredPredictor(
-        "Learns memory length, cycles and trends by itself.", AutoParameters, Auto
+        "Learns memory length, cycles and trends by itself.", Parameters, Auto
     ),
     "decay": RegisteredPredictor(
         "Counts that fade with a fixed half-life.", DecayParameters, Decay

@@ -4,15 +4,17 @@ import json
 import reprlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from difflib import get_close_matches
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
-from forecache.errors import InputError
+from forecache.arrays import NamedArrays
+from forecache.errors import ForecacheError, InputError
 from forecache.predictors.interface import Parameters, Predictor, PredictorContext
 from forecache.predictors.registry import REGISTRY
+from forecache.validation import did_you_mean
 
 _KINDS = {"integer": "a whole number", "number": "a number", "null": "null"}
 _BOUNDS = {
@@ -23,18 +25,48 @@ _BOUNDS = {
 }
 
 
+class NewerStateError(ForecacheError):
+    """A later release stored this predictor's state, in a shape that this one cannot read."""
+
+
 @dataclass(frozen=True)
 class PredictorSpec:
+    """A registered predictor's name with a value for each of its parameters."""
+
     name: str
     parameters: Parameters
 
     def build(self, context: PredictorContext) -> Predictor:
         return REGISTRY[self.name].build(self.parameters, context)
 
+    def save(self, predictor: Predictor) -> NamedArrays:
+        """The predictor's state, with the version of its shape."""
+        return predictor.state() | {"version": np.array(REGISTRY[self.name].version)}
+
+    def load(self, saved: NamedArrays, contents: int, context: PredictorContext) -> Predictor:
+        """A predictor that goes on from what this or any earlier release saved."""
+        registered, state = REGISTRY[self.name], dict(saved)
+        version = int(state.pop("version", 1))
+        if version > registered.version:
+            raise NewerStateError(
+                f"The state of {self.key} has version {version}, and this release reads up to "
+                f"{registered.version}. Run the newer release of Forecache that stored it"
+            )
+        for upgrade in registered.upgrades[version - 1 :]:
+            state = upgrade(state, contents)
+        predictor = self.build(context)
+        predictor.restore(state)
+        return predictor
+
     @property
     def key(self) -> str:
-        """The name with every parameter, such as "ppm-op(order=4,window=10)". It is stored."""
-        values = sorted(self.parameters.model_dump().items())
+        """What state, placements and scores are stored under: "ppm-op(order=4,window=10)".
+
+        A parameter that was added later is left out at its default, so stored keys still match.
+        """
+        changed = self.parameters.model_dump(exclude_defaults=True)
+        unsaid = set(self.parameters.added_later) - changed.keys()
+        values = sorted(self.parameters.model_dump(exclude=unsaid).items())
         listed = ",".join(f"{name}={_text(value)}" for name, value in values)
         return f"{self.name}({listed})" if listed else self.name
 
@@ -65,8 +97,7 @@ def _text(value: object) -> str:
 def _unknown(name: str, known: Collection[str]) -> str:
     if not known:
         return f"{reprlib.repr(name)}: it takes none"
-    nearest = get_close_matches(name[:100].lower(), known, n=1)
-    hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+    hint = f" ({question})" if (question := did_you_mean(name, known, repr)) else ""
     return f"{reprlib.repr(name)}{hint}: choose from {', '.join(known)}"
 
 

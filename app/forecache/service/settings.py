@@ -1,51 +1,18 @@
 """A tenant's settings: their ranges, their defaults and what follows from them."""
 
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property, lru_cache
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from forecache.errors import InputError
 from forecache.planning import DEFAULT_MAX_CONTENTS, Catalog, PlacementRules
+from forecache.planning.inputs import YEAR_SECONDS, MaxContents, NetworkSettings, SlotSeconds
 from forecache.predictors import DEFAULT_PREDICTOR, REGISTRY, PredictorSpec, predictor_spec
-from forecache.radio import Network, Objective, success_curve
-from forecache.validation import Integer, Number, Size, StrictModel
+from forecache.radio import Objective, success_curve
+from forecache.validation import Integer, Number, Size, StrictModel, as_value_error
 
 MAX_COMPARED = 20
-_YEAR = 366 * 86_400
-
-
-@contextmanager
-def _as_value_error() -> Iterator[None]:
-    """Pydantic adds the field's place only to a ValueError."""
-    try:
-        yield
-    except InputError as error:
-        raise ValueError(str(error)) from None
-
-
-class NetworkSettings(StrictModel):
-    """Stations scattered as a Poisson process, with Rayleigh fading."""
-
-    path_loss_exponent: Number = Field(Network.path_loss_exponent, description="Above 2.")
-    bandwidth_hz: Number = Network.bandwidth_hz
-    rate_bps: Number = Field(Network.rate_bps, description="The rate that counts as success.")
-    stations_per_km2: Number = Field(Network.stations_per_km2, description="Matters with noise.")
-    snr_db_at_1km: Number | None = Field(
-        None, description="Average SNR 1 km from a station. With null, only interference counts."
-    )
-
-    @model_validator(mode="after")
-    def _in_range(self) -> Self:
-        with _as_value_error():
-            self.build()
-        return self
-
-    def build(self) -> Network:
-        return Network(**self.model_dump())
 
 
 class PredictorSettings(BaseModel):
@@ -64,7 +31,7 @@ class PredictorSettings(BaseModel):
         name = parameters.pop("name", DEFAULT_PREDICTOR)
         if not isinstance(name, str):
             return data
-        with _as_value_error():
+        with as_value_error():
             return {"name": name, **predictor_spec(name, parameters).parameters.model_dump()}
 
     def build(self) -> PredictorSpec:
@@ -73,7 +40,7 @@ class PredictorSettings(BaseModel):
 
 class TenantSettings(StrictModel):
     cache_size: Size = Field(description="The room in one station's cache, in content sizes.")
-    slot_seconds: Integer = Field(900, ge=1, le=_YEAR, description="Fixed once there are reports.")
+    slot_seconds: SlotSeconds = Field(900, description="Fixed once there are reports.")
     objective: Objective = Field(
         "asp", description="`asp`: success in the radio network. `hit_ratio`: a plain cache."
     )
@@ -86,13 +53,13 @@ class TenantSettings(StrictModel):
         None, description="A slot closes as soon as this many sources have reported."
     )
     grace_seconds: Number = Field(
-        60, ge=0, le=_YEAR, description="A slot closes this long after its first share."
+        60, ge=0, le=YEAR_SECONDS, description="A slot closes this long after its first share."
     )
     retention_slots: Integer = Field(
         1000, ge=1, le=1_000_000, description="Older slots' reports and scores are deleted."
     )
-    max_contents: Integer = Field(
-        DEFAULT_MAX_CONTENTS, ge=1, le=10_000_000, description="Past this, the coldest go."
+    max_contents: MaxContents = Field(
+        DEFAULT_MAX_CONTENTS, description="Past this, the coldest go."
     )
     max_churn: Annotated[Number, Field(ge=0, le=1)] | None = Field(
         None, description="Caps each plan's new downloads, as a fraction of cache_size."

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from starlette.responses import Response
 
 from forecache.errors import ForecacheError, InputError
+from forecache.predictors.spec import NewerStateError
 from forecache.service import errors
 from forecache.storage import errors as storage
 
@@ -26,6 +27,7 @@ _FAILURES = {
     storage.DatabaseUnavailableError: (503, "database_unavailable"),
     storage.DamagedError: (503, "damaged_data"),
     storage.SchemaError: (503, "wrong_schema"),
+    NewerStateError: (503, "wrong_schema"),
     InputError: (422, "invalid_request"),
 }
 

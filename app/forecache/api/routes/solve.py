@@ -11,7 +11,7 @@ from forecache.api.http.replies import CONDITIONAL, conditional_reply, json_repl
 from forecache.api.http.routing import make_router, needs
 from forecache.api.runtime import service_and_pools
 from forecache.api.schemas.common import PlanNumber, Tenant
-from forecache.api.schemas.plans import SolveRequest
+from forecache.planning.inputs import SolveRequest
 from forecache.replies.encoding import tagged
 from forecache.replies.plans import Solution, WhatIfItem, WhatIfReply
 from forecache.service.queries import plans, what_if
@@ -33,11 +33,7 @@ async def solve(request: Request) -> Response:
     body = await bodies.receive(request)
 
     def reply() -> Response:
-        asked = parse(body, SolveRequest)
-        placement = what_if.solve(
-            asked.popularity, asked.sizes, asked.cache_size, asked.network, asked.objective
-        )
-        return json_reply(plans.solution(placement))
+        return json_reply(plans.solution(parse(body, SolveRequest).solve()))
 
     return await pools.compute.run(request.scope["caller"].tenant or "", reply)
 

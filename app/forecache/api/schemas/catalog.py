@@ -4,10 +4,15 @@ from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field
 
-from forecache.api.schemas.common import by_content
-from forecache.api.schemas.plans import SIZE_SCHEMA, check_sizes
 from forecache.service.catalog import CatalogChange
-from forecache.validation import StrictModel, shown, unknown_name
+from forecache.validation import (
+    SIZE_SCHEMA,
+    StrictModel,
+    by_content,
+    check_sizes,
+    shown,
+    unknown_name,
+)
 
 _FIELDS = {
     "size": {**SIZE_SCHEMA, "type": ["number", "null"]},

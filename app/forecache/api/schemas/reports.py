@@ -2,7 +2,6 @@
 
 import re
 from datetime import datetime
-from functools import partial
 from typing import Annotated, Self
 
 from pydantic import (
@@ -14,10 +13,9 @@ from pydantic import (
     model_validator,
 )
 
-from forecache.api.schemas.common import by_content, check_numbers
 from forecache.ids import NAME_PATTERN, NAME_RULE, is_name
 from forecache.service.ingest.reports import Report
-from forecache.validation import MAX_NUMBER, Integer, StrictModel, shown
+from forecache.validation import MAX_NUMBER, Counts, Integer, StrictModel, shown
 
 _RFC_3339 = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):(\d\d)(?:\.\d+)?(Z|[+-]\d\d:\d\d)", re.A)
 
@@ -58,9 +56,6 @@ Timestamp = Annotated[
 Source = Annotated[
     str, AfterValidator(_source_id), WithJsonSchema({"type": "string", "pattern": NAME_PATTERN})
 ]
-_CHECK_COUNTS, _COUNTS_SCHEMA = by_content(
-    partial(check_numbers, what="count"), {"type": "number", "minimum": 0, "maximum": MAX_NUMBER}
-)
 
 
 class ReportRequest(StrictModel):
@@ -77,9 +72,7 @@ class ReportRequest(StrictModel):
     )
     timestamp: Timestamp | None = Field(None, description="Any instant in the slot.")
     source: Source | None = Field(None, description="Leave it out to report the whole slot.")
-    counts: Annotated[dict[str, float], _CHECK_COUNTS, _COUNTS_SCHEMA] = Field(
-        description="Requests by content id. Absent means zero."
-    )
+    counts: Counts = Field(description="Requests by content id. Absent means zero.")
 
     @model_validator(mode="after")
     def _one_time(self) -> Self:

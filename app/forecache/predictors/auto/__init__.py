@@ -19,12 +19,21 @@ from forecache.predictors.interface import Parameters, PopularityForecast, Predi
 HEAD_SIZE = 4096
 
 
-class AutoParameters(Parameters):
-    """None: it learns what it needs from the tenant's own requests."""
-
-
 class Auto:
-    def __init__(self, parameters: AutoParameters, context: PredictorContext) -> None:
+    """`auto`: learns from a tenant's own counts how long to remember, and its trends and cycles.
+
+    It has no parameters. Source: this project. Its blends use the paper's Algorithm 2.
+
+    >>> from forecache import Forecaster
+    >>> auto = Forecaster("auto", slot_seconds=12 * 3600)
+    >>> for _ in range(30):
+    ...     auto.learn({"news": 900, "film": 100})
+    ...     auto.learn({"news": 100, "film": 900})
+    >>> round(auto.forecast()["news"], 1)
+    0.9
+    """
+
+    def __init__(self, parameters: Parameters, context: PredictorContext) -> None:
         self._history = History()
         self._catalog_blend = Blend(ESTIMATES.stop)
         self._head: Indices = np.zeros(0, np.intp)

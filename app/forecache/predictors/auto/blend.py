@@ -19,6 +19,8 @@ def weighted_sum(weights: Floats, rows: Floats) -> Floats:
 
 
 class Blend:
+    """Weights on a simplex, fitted to past slots by discounted, weighted least squares."""
+
     def __init__(self, parts: int) -> None:
         self.weights: Floats = np.full(parts, 1 / parts)
         self.gram: Floats = np.zeros((parts, parts))

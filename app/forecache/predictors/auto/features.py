@@ -17,6 +17,8 @@ _CONDITIONS = 4
 
 @dataclass(frozen=True)
 class ContentFeatures:
+    """The regression's inputs for the hottest contents."""
+
     estimates: Floats
     """Shape (estimates, contents): the history's own forecasts, each summing to 1."""
     log_baseline: Floats

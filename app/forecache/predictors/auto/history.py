@@ -44,6 +44,8 @@ def counts_row(half_life: float) -> int:
 
 
 class History:
+    """Each content's running averages, age and idle time, in the rows named above."""
+
     def __init__(self) -> None:
         self.rows: NDArray[np.float32] = np.zeros((IDLE + 1, 0), np.float32)
         """Shape (rows, contents)."""

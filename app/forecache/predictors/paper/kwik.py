@@ -1,4 +1,4 @@
-"""The `kwik` mode: a regression per content that "knows what it knows" (the paper's Algorithm 5).
+"""The `kwik` mode: a regression per content that "knows what it knows".
 
 It departs from the paper in three ways. Each sample is scaled so that its largest value is 1,
 which the eigenvalue threshold of 1 assumes. Old samples fade, unless `forgetting` is 1. And a
@@ -19,6 +19,8 @@ _RIDGE = 1e-10
 
 
 class KwikParameters(Parameters):
+    """The parameters of the `kwik` predictors."""
+
     order: int = Field(
         default=4, ge=1, le=MAX_ORDER, description="How many past slots a forecast combines (d)."
     )
@@ -46,6 +48,20 @@ class KwikParameters(Parameters):
 
 
 class Kwik:
+    """`ppm-kwik` and its kin: each content's own regression on its last `order` slots (d).
+
+    A content abstains, and gets the `ol` forecast, while its input is beyond `max_uncertainty`
+    (α1) or `max_novelty` (α2). Samples fade by `forgetting`. Source: the paper's Algorithm 5.
+
+    >>> from forecache import Forecaster
+    >>> kwik = Forecaster("ppm-kwik", order=2)
+    >>> for _ in range(20):
+    ...     kwik.learn({"day": 3, "night": 1})
+    ...     kwik.learn({"day": 1, "night": 3})
+    >>> round(kwik.forecast()["day"], 6)
+    0.75
+    """
+
     def __init__(self, model: PaperModel, parameters: KwikParameters) -> None:
         self._model = model
         self._parameters = parameters

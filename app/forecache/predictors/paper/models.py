@@ -21,6 +21,8 @@ class ScaledSlot:
 
 @dataclass(frozen=True)
 class PaperModel:
+    """The scale on which a model is linear: shares, their roots, or logarithms."""
+
     scale: Callable[[Floats, float], Floats]
     """From counts and their slot's total to values."""
     unscale: Callable[[Floats, float], Floats]

@@ -1,4 +1,4 @@
-"""The `ol` mode: a running mean on the model's scale (the paper's Algorithms 3 and 4)."""
+"""The `ol` mode: online learning."""
 
 import numpy as np
 
@@ -8,6 +8,18 @@ from forecache.predictors.paper.models import PaperModel, ScaledSlot
 
 
 class Online:
+    """`ppm-ol` and its kin: the mean of all slots so far, on the model's scale.
+
+    It has no parameters and never forgets. Source: the paper's Algorithms 3 and 4.
+
+    >>> from forecache import Forecaster
+    >>> online = Forecaster("ppm-ol")
+    >>> online.learn({"a": 1, "b": 1})
+    >>> online.learn({"a": 100})
+    >>> online.forecast()
+    {'a': 0.75, 'b': 0.25}
+    """
+
     def __init__(self, model: PaperModel) -> None:
         self._model = model
         self._mean: Floats = np.zeros(0)

@@ -30,6 +30,8 @@ Fit = Callable[[RecentSlots, int, PredictorContext], Floats]
 
 
 class WindowedParameters(Parameters):
+    """The parameters of the `op` predictors."""
+
     order: int = Field(
         default=4, ge=1, le=MAX_ORDER, description="How many past slots a forecast combines (d)."
     )
@@ -51,6 +53,19 @@ class WindowedParameters(Parameters):
 
 
 class Windowed:
+    """`ppm-op` and its kin: a combination of the last `order` slots (d), by least squares.
+
+    The coefficients are fitted to the last `window` slots (τ), and until there are that many it
+    serves the `ol` forecast. Source: the paper's prediction models, one for each `Fit` below.
+
+    >>> from forecache import Forecaster
+    >>> windowed = Forecaster("ppm-op", order=2, window=4)
+    >>> for rising in (1, 2, 3, 4):
+    ...     windowed.learn({"rising": rising, "fading": 8 - rising})
+    >>> round(windowed.forecast()["rising"], 6)
+    0.625
+    """
+
     def __init__(
         self, model: PaperModel, fit: Fit, parameters: WindowedParameters, context: PredictorContext
     ) -> None:

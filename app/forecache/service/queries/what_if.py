@@ -1,37 +1,15 @@
-"""Placements that change nothing: for any popularity, or for a tenant under other settings."""
+"""What a tenant's forecast would give under other settings. Nothing is changed."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from forecache.planning import Catalog, ContentIndex, ContentPlacement, PlacementRules, Placer
-from forecache.radio import Objective, success_curve
+from forecache.planning import ContentIndex, PlacementRules, Placer
+from forecache.radio import success_curve
 from forecache.service.catalog import pinned_size
 from forecache.service.context import Service, tenant_row
-from forecache.service.errors import UnacceptableError
 from forecache.service.queries import ranking
-from forecache.service.settings import NetworkSettings, stored_settings
+from forecache.service.settings import stored_settings
 from forecache.service.state import loading
-
-
-def solve(
-    weights: Mapping[str, float],
-    sizes: Mapping[str, float],
-    cache_size: float,
-    network: NetworkSettings,
-    objective: Objective,
-) -> ContentPlacement:
-    popularity = np.fromiter(weights.values(), float, len(weights))
-    if not popularity.any():
-        raise UnacceptableError(
-            "invalid_request", "popularity has no weight above 0: give at least one content one"
-        )
-    popularity /= popularity.max()  # The sum of the weights themselves could overflow.
-    policy = PlacementRules(
-        cache_size, success_curve(network.build(), objective), catalog=Catalog(sizes)
-    )
-    return Placer(ContentIndex(weights), policy).place(popularity / popularity.sum())
 
 
 def successes(

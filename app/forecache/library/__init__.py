@@ -1,0 +1,1 @@
+"""The maths without a server: `forecache.solve` and `forecache.Forecaster`."""
