@@ -48,7 +48,7 @@ def fill(client):
     catalog = {"/alert": {"size": 0.5, "pinned": True}, "/vidéo/9": {"blocked": True}}
     metro.patch_catalog(catalog | {"/vidéo/10": {"size": 2}}).raise_for_status()
     metro.feed(map(demand, range(1, 21))).post("rebuild").raise_for_status()  # A checkpoint.
-    metro.feed([demand(21), demand(22), {}], first_slot=21)  # Lessons.
+    metro.feed([demand(21), demand(22), {}], first_slot=21)  # Deltas.
     metro.report(21, {"/late": 40}, "south").raise_for_status()
     metro.report(24, demand(24), "north").raise_for_status()
     fixed = Mock(token_urlsafe=lambda _: TENANT_KEY, token_hex=lambda _: "0123456789abcdef")

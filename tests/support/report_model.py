@@ -13,13 +13,13 @@ def shares(counts):
     return Counter({content: count / counts.total() for content, count in counts.items()})
 
 
-def forecast(predictor, lessons):
+def forecast(predictor, learnt):
     """`ppm-ol` shows which reports were learnt together, and `decay` in which order."""
     if predictor == "ppm-ol":
-        return shares(added(map(shares, lessons)))
+        return shares(added(map(shares, learnt)))
     faded = Counter()
-    for lesson in lessons:
-        faded = Counter({content: count / 2 for content, count in faded.items()}) + lesson
+    for counts in learnt:
+        faded = Counter({content: count / 2 for content, count in faded.items()}) + counts
     return shares(faded)
 
 
@@ -30,7 +30,7 @@ class Model:
         self.opened_at = {}  # By open slot.
         self.last_closed = None
         self.oldest_allowed = 0
-        self.lessons = {}  # By predictor, the deciding one first.
+        self.learnt = {}  # By predictor, the deciding one first.
         self.errors = {}  # Squared errors by (slot, predictor).
         self.expected_sources = self.grace_seconds = self.retention_slots = None
 
@@ -66,7 +66,7 @@ class Model:
 
     def close(self, through):
         for slot in sorted(slot for slot in self.opened_at if slot <= through):
-            for predictor in self.lessons:
+            for predictor in self.learnt:
                 on_time, late = self.counts(self.identities(slot)), self.counts(self.waiting)
                 self._learn(predictor, slot, on_time, late)
             del self.opened_at[slot]
@@ -78,8 +78,8 @@ class Model:
         self.close(max(overdue, default=-1))
 
     def rebuild(self):
-        lessons = [self.counts(self.identities(slot)) for slot in self.closed_slots()]
-        self.lessons = {predictor: list(filter(None, lessons)) for predictor in self.lessons}
+        learnt = [self.counts(self.identities(slot)) for slot in self.closed_slots()]
+        self.learnt = {predictor: list(filter(None, learnt)) for predictor in self.learnt}
         self.waiting = set()
         self._apply_retention()
 
@@ -93,12 +93,12 @@ class Model:
     def configure(self, predictors, expected_sources, grace_seconds, retention_slots):
         self.expected_sources, self.grace_seconds = expected_sources, grace_seconds
         self.retention_slots = retention_slots
-        kept = self.lessons.keys() & predictors
+        kept = self.learnt.keys() & predictors
         if not kept:
             self.waiting = set()
         self.errors = {key: error for key, error in self.errors.items() if key[1] in kept}
-        self.lessons = {predictor: self.lessons.get(predictor, []) for predictor in predictors}
-        for predictor in self.lessons.keys() - kept:
+        self.learnt = {predictor: self.learnt.get(predictor, []) for predictor in predictors}
+        for predictor in self.learnt.keys() - kept:
             for slot in self.closed_slots():
                 counts = self.counts(self.identities(slot) - self.waiting)
                 self._learn(predictor, slot, counts, Counter())
@@ -107,20 +107,20 @@ class Model:
 
     def popularity(self):
         """None while there is no plan."""
-        predictor, lessons = next(iter(self.lessons.items()))
-        return forecast(predictor, lessons) if lessons else None
+        predictor, learnt = next(iter(self.learnt.items()))
+        return forecast(predictor, learnt) if learnt else None
 
     def _is_complete(self, slot):
         return self.expected_sources and len(self.identities(slot)) >= self.expected_sources
 
     def _learn(self, predictor, slot, on_time, late):
-        lessons = self.lessons[predictor]
-        if lessons and on_time:
-            miss = forecast(predictor, lessons)
+        learnt = self.learnt[predictor]
+        if learnt and on_time:
+            miss = forecast(predictor, learnt)
             miss.subtract(shares(on_time))
             self.errors[slot, predictor] = sum(each**2 for each in miss.values())
         if on_time or late:
-            lessons.append(on_time + late)
+            learnt.append(on_time + late)
 
     def _apply_retention(self):
         for slot in self.closed_slots()[: -self.retention_slots]:

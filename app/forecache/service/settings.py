@@ -39,6 +39,8 @@ class PredictorSettings(BaseModel):
 
 
 class TenantSettings(StrictModel):
+    """All that an operator chooses for a tenant."""
+
     cache_size: Size = Field(description="The room in one station's cache, in content sizes.")
     slot_seconds: SlotSeconds = Field(900, description="Fixed once there are reports.")
     objective: Objective = Field(
