@@ -84,6 +84,12 @@ def pareto_manifest(
     return np.sort(np.concatenate((pins, chosen)))
 
 
+def fill_gap(sizes: Floats, held_sizes: Floats, cache_size: float) -> Indices:
+    """The positions of each content, in turn, that still fits beside those that are held."""
+    order = np.arange(len(sizes))
+    return _first_fit(order, order.astype(float), sizes, held_sizes.tolist(), cache_size)
+
+
 def _split(positions: Indices, rank: Floats, count: int) -> tuple[Indices, Indices]:
     """The `count` positions of lowest rank, and the rest."""
     if count < len(positions):

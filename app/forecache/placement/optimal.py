@@ -26,6 +26,7 @@ def optimal_placement(
     blocked: Mask | None = None,
     previous: Floats | None = None,
     max_churn: float | None = None,
+    weigh_by_size: bool = False,
 ) -> Floats:
     """The q that maximises Σ popularity·g(q), with Σ size·q at most `cache_size` (L).
 
@@ -42,6 +43,7 @@ def optimal_placement(
         previous: The last placement, from which `max_churn` is measured.
         max_churn: The unpinned contents grow by at most this share of `cache_size`, plus the
             room that `previous` leaves free.
+        weigh_by_size: Maximise Σ popularity·size·g(q): the traffic served, not the requests.
 
     >>> from forecache.radio import Network, success_curve
     >>> popularity = np.array([0.5, 0.3, 0.2])
@@ -61,7 +63,7 @@ def optimal_placement(
     room = cache_size - pins_size
     # Constants take no memory, whose speed is the limit at a million contents.
     zeros, ones = np.broadcast_to([[0.0], [1.0]], (2, len(popularity)))
-    merit = _merit(popularity, sizes)
+    merit = _merit(popularity, None if weigh_by_size else sizes)
     candidates = Candidates(merit, ones if sizes is None else sizes, zeros, ones)
     excluded = np.full(len(popularity), (1 if sizes is None else sizes) + pins_size > cache_size)
     for decided in (pinned, blocked):

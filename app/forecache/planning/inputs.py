@@ -7,7 +7,8 @@ from pydantic import ConfigDict, Field, model_validator
 
 from forecache.errors import InputError
 from forecache.planning.content_index import ContentIndex
-from forecache.planning.placer import Catalog, ContentPlacement, PlacementRules, Placer
+from forecache.planning.placer import Placer
+from forecache.planning.rules import Catalog, ContentPlacement, PlacementRules
 from forecache.radio import Network, Objective, success_curve
 from forecache.validation import Integer, Number, Size, Sizes, StrictModel, Weights, as_value_error
 

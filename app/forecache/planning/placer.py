@@ -1,58 +1,40 @@
 """The optimal placement in terms of content ids, under a tenant's catalog and settings."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from itertools import repeat
+import math
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from forecache.arrays import Floats, Indices, Mask
 from forecache.placement import optimal_placement
+from forecache.placement.spares import spare_contents
 from forecache.planning.content_index import ContentIndex, id_array
-from forecache.radio import SuccessCurve
+from forecache.planning.rules import ContentPlacement, PlacementRules, Spares
+from forecache.planning.sizes import LearntSizes
 
 
-@dataclass(frozen=True)
-class Catalog:
-    """What the operator has said about contents. Any other has size 1 and is free to place."""
+class _Solution(NamedTuple):
+    """By position: the index, then the `outsiders`, which are pinned or held but not in it."""
 
-    sizes: Mapping[str, float] = field(default_factory=dict)
-    pinned: frozenset[str] = frozenset()
-    blocked: frozenset[str] = frozenset()
-
-    def sizes_of(self, contents: Collection[str]) -> Floats:
-        return np.fromiter(map(self.sizes.get, contents, repeat(1.0)), float, len(contents))
-
-
-@dataclass(frozen=True)
-class PlacementRules:
-    """All but the popularity that decides q*: the room (L), the success curve (g) and limits."""
-
-    cache_size: float
-    curve: SuccessCurve
-    max_churn: float | None = None
-    catalog: Catalog = field(default_factory=Catalog)
-
-
-@dataclass(frozen=True)
-class ContentPlacement:
-    """The contents with q* > 0, most popular first and ties by id. Each array has one per id."""
-
-    contents: list[str]
+    outsiders: list[str]
     popularity: Floats
     probability: Floats
-    sizes: Floats
-    pinned: Mask
-    expected_success: float
+    sizes: Floats | None
+    pinned: Mask | None
+    excluded: Mask | None
 
 
 class Placer:
     """Places popularities that are given by position in its index."""
 
-    def __init__(self, index: ContentIndex, rules: PlacementRules) -> None:
+    def __init__(
+        self, index: ContentIndex, rules: PlacementRules, reported: LearntSizes | None = None
+    ) -> None:
         self.index = index
+        self.reported = reported or LearntSizes(index)
         self._rules = rules
-        self._sizes: Floats | None = None
+        self._listed: Floats | None = None
 
     @property
     def rules(self) -> PlacementRules:
@@ -61,84 +43,146 @@ class Placer:
     @rules.setter
     def rules(self, rules: PlacementRules) -> None:
         if rules.catalog is not self._rules.catalog:
-            self._sizes = None
+            self._listed = None
         self._rules = rules
 
     def extend(self, contents: Collection[str]) -> None:
-        self.index.extend(contents)
-        if self._sizes is not None:
-            self._sizes = np.concatenate([self._sizes, self.rules.catalog.sizes_of(contents)])
+        self.reported.extend(contents)
+        if self._listed is not None:
+            self._listed = np.concatenate([self._listed, self.rules.catalog.sizes_of(contents)])
 
     def drop(self, positions: Indices) -> None:
-        self.index.drop(positions)
-        if self._sizes is not None:
-            self._sizes = np.delete(self._sizes, positions)
+        self.reported.drop(positions)
+        if self._listed is not None:
+            self._listed = np.delete(self._listed, positions)
+
+    def sizes(self) -> Floats | None:
+        """By position, in the rules' unit, with NaN for unknown. None if all are 1."""
+        if self.rules.catalog.sizes and self._listed is None:
+            self._listed = self.rules.catalog.sizes_of(self.index.contents.tolist())
+        if self.rules.unit == "bytes":
+            return _overridden(self.reported.by_position, self._listed)
+        return None if self._listed is None else _overridden(1.0, self._listed)
+
+    def sizes_of(self, contents: Collection[str]) -> Floats:
+        """Like `sizes`, for any contents."""
+        default = self.reported.lookup(contents) if self.rules.unit == "bytes" else 1.0
+        return _overridden(default, self.rules.catalog.sizes_of(contents))
+
+    def pinned_size(self) -> float:
+        """The room that the pins of known size ask for."""
+        return math.fsum(np.nan_to_num(self.sizes_of(self.rules.catalog.pinned)).tolist())
+
+    def unsized(self) -> int:
+        """How many contents, in the index or pinned, cannot be placed for want of a size."""
+        sizes = self._sizes_with(self._outsiders(())) if self.rules.unit == "bytes" else None
+        return 0 if sizes is None else int(np.isnan(sizes).sum())
 
     def best_success(self, popularity: Floats) -> float:
         """The success of the best placement for this popularity, free of any churn limit."""
-        probability, _ = self._solve(popularity, None)
-        return self._success(popularity, probability[: len(popularity)])
+        solution = self._solve(popularity, None)
+        return self._success(solution, np.flatnonzero(solution.probability[: len(popularity)]))
 
     def place(
         self, popularity: Floats, previous: ContentPlacement | None = None
     ) -> ContentPlacement:
         """The best placement that the churn limit lets a cache reach from `previous`."""
-        probability, outsiders = self._solve(popularity, previous)
-        known = len(popularity)
-        held = np.flatnonzero(probability)
-        inside, outside = held[held < known], held[held >= known] - known
-        contents = self.index.contents[inside].tolist() + id_array(outsiders)[outside].tolist()
-        shares = np.concatenate([popularity[inside], np.zeros(len(outside))])
+        previous = None if self.rules.max_churn is None else previous
+        solution = self._solve(popularity, previous)
+        known, held = len(popularity), np.flatnonzero(solution.probability)
+        contents = self.index.contents[held[held < known]].tolist()
+        contents += id_array(solution.outsiders)[held[held >= known] - known].tolist()
         by_id = np.array(sorted(range(len(contents)), key=contents.__getitem__), np.intp)
-        order = by_id[np.argsort(-shares[by_id], kind="stable")]
-        contents = [contents[position] for position in order.tolist()]
-        shares, probability = shares[order], probability[held][order]
-        catalog = self.rules.catalog
+        order = by_id[np.argsort(-solution.popularity[held[by_id]], kind="stable")]
+        held = held[order]
         return ContentPlacement(
-            contents,
-            shares,
-            probability,
-            catalog.sizes_of(contents),
-            np.fromiter(map(catalog.pinned.__contains__, contents), bool, len(contents)),
-            self._success(shares, probability),
+            [contents[position] for position in order.tolist()],
+            solution.popularity[held],
+            solution.probability[held],
+            np.ones(len(held)) if solution.sizes is None else solution.sizes[held],
+            np.zeros(len(held), bool) if solution.pinned is None else solution.pinned[held],
+            self._success(solution, held),
+            self._spares(solution, previous),
         )
 
-    def _success(self, popularity: Floats, probability: Floats) -> float:
-        held = np.flatnonzero(probability)
-        return min(float(popularity[held] @ self.rules.curve(probability[held])), 1.0)
+    def _success(self, solution: _Solution, held: Indices) -> float:
+        weights = self.rules.weighted(solution.popularity, solution.sizes)
+        total = 1.0 if weights is solution.popularity else float(weights.sum()) or 1.0
+        return min(float(weights[held] @ self.rules.curve(solution.probability[held])) / total, 1.0)
 
-    def _solve(
-        self, popularity: Floats, previous: ContentPlacement | None
-    ) -> tuple[Floats, list[str]]:
-        """q* for the index and then for the outsiders: pinned or held, but not in the index."""
-        rules, catalog = self.rules, self.rules.catalog
-        if rules.max_churn is None:
-            previous = None
-        wanted = sorted(catalog.pinned.union(previous.contents if previous else ()))
-        outsiders = id_array(wanted)[self.index.positions(wanted) < 0].tolist()
+    def _spares(self, solution: _Solution, previous: ContentPlacement | None) -> Spares | None:
+        _, popularity, probability, sizes, _, excluded = solution
+        if self.rules.unit != "bytes" or sizes is None:
+            return None
+        allowed = np.ones(len(sizes), bool) if excluded is None else ~excluded
+        if previous:  # New spares would be downloads beyond the churn limit.
+            had = self.index.positions(previous.spares.contents if previous.spares else ())
+            allowed &= np.isin(np.arange(len(sizes)), had)
+        worth = np.where(allowed, self.rules.weighted(popularity, sizes) / sizes, 0.0)
+        chosen = spare_contents(probability, worth, sizes, self.rules.cache_size)
+        contents = self.index.contents[chosen].tolist()
+        return Spares(contents, popularity[chosen], sizes[chosen]) if contents else None
+
+    def _outsiders(self, held: Collection[str]) -> list[str]:
+        wanted = sorted(self.rules.catalog.pinned.union(held))
+        outsiders: list[str] = id_array(wanted)[self.index.positions(wanted) < 0].tolist()
+        return outsiders
+
+    def _sizes_with(self, outsiders: list[str]) -> Floats | None:
+        sizes = self.sizes()
+        if sizes is None or not outsiders:
+            return sizes
+        return np.concatenate([sizes, self.sizes_of(outsiders)])
+
+    def _solve(self, popularity: Floats, previous: ContentPlacement | None) -> _Solution:
+        rules, catalog, known = self.rules, self.rules.catalog, len(popularity)
+        outsiders = self._outsiders(previous.contents if previous else ())
         beyond = ContentIndex(outsiders)
 
         def spread(contents: Collection[str], values: Floats | float) -> Floats:
             positions, further = self.index.positions(contents), beyond.positions(contents)
-            positions = np.where(further < 0, positions, len(popularity) + further)
+            positions = np.where(further < 0, positions, known + further)
             # The spare last entry takes the contents that are in neither list, at position -1.
-            dense = np.zeros(len(popularity) + len(outsiders) + 1)
+            dense = np.zeros(known + len(outsiders) + 1)
             dense[positions] = values
             return dense[:-1]
 
-        sizes = None
-        if catalog.sizes:
-            if self._sizes is None:
-                self._sizes = catalog.sizes_of(self.index.contents.tolist())
-            sizes = np.concatenate([self._sizes, catalog.sizes_of(outsiders)])
+        if outsiders:
+            popularity = np.concatenate([popularity, np.zeros(len(outsiders))])
+        sizes = usable = self._sizes_with(outsiders)
+        pinned = spread(catalog.pinned, 1.0) > 0 if catalog.pinned else None
+        excluded = spread(catalog.blocked, 1.0) > 0 if catalog.blocked else None
+        if rules.unit == "bytes" and sizes is not None:
+            if (unknown := np.isnan(sizes)).any():
+                usable = np.where(unknown, 1.0, sizes)
+                excluded = unknown if excluded is None else excluded | unknown
+            if pinned is not None:
+                pinned = _pins_that_fit(pinned & ~unknown, sizes, rules.cache_size)
         probability = optimal_placement(
-            np.concatenate([popularity, np.zeros(len(outsiders))]) if outsiders else popularity,
+            popularity,
             rules.cache_size,
             rules.curve,
-            sizes=sizes,
-            pinned=spread(catalog.pinned, 1.0) > 0 if catalog.pinned else None,
-            blocked=spread(catalog.blocked, 1.0) > 0 if catalog.blocked else None,
+            sizes=usable,
+            pinned=pinned,
+            blocked=excluded,
             previous=spread(previous.contents, previous.probability) if previous else None,
             max_churn=rules.max_churn if previous else None,
+            weigh_by_size=rules.weight == "bytes",
         )
-        return probability, outsiders
+        return _Solution(outsiders, popularity, probability, sizes, pinned, excluded)
+
+
+def _overridden(default: Floats | float, listed: Floats | None) -> Floats:
+    """The catalog's sizes where it has them. An empty object still takes a byte of room."""
+    sizes = np.maximum(default, 1.0)
+    return np.asarray(sizes if listed is None else np.where(np.isnan(listed), sizes, listed))
+
+
+def _pins_that_fit(pinned: Mask, sizes: Floats, cache_size: float) -> Mask:
+    """A report may show that the pins are too large. Then the largest compete like any content."""
+    pins = np.flatnonzero(pinned)
+    if math.fsum(sizes[pins].tolist()) > cache_size:
+        pins = pins[np.argsort(sizes[pins], kind="stable")]
+        # Rounded up, so that the sums are exact.
+        pinned[pins[np.ceil(sizes[pins]).cumsum() > cache_size]] = False
+    return pinned

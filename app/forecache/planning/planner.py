@@ -2,15 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from forecache.arrays import Floats, Indices, NamedArrays
+from forecache.arrays import Floats, Indices, Mask, NamedArrays
 from forecache.planning.content_index import ContentIndex, id_array
-from forecache.planning.placer import ContentPlacement, PlacementRules, Placer
+from forecache.planning.placer import Placer
+from forecache.planning.rules import ContentPlacement, PlacementRules
 from forecache.planning.scores import Score, SlotScorer
+from forecache.planning.sizes import LearntSizes, SizeDelta, SizeTable
 from forecache.predictors import PredictorSpec
 from forecache.predictors.interface import PopularityForecast, Predictor, PredictorContext
 
@@ -34,6 +36,7 @@ class SlotDelta:
     counts: Floats
     dropped: Indices
     """Positions that were forgotten, after learning."""
+    sizes: SizeDelta | None = None
 
 
 @lru_cache(maxsize=256)
@@ -58,14 +61,17 @@ class Planner:
         slot_seconds: int,
         max_contents: int = DEFAULT_MAX_CONTENTS,
         index: ContentIndex | None = None,
+        sizes: LearntSizes | None = None,
     ) -> None:
         self.specs = {spec.key: spec for spec in predictors}
         self.max_contents = max_contents
         self.index = ContentIndex() if index is None else index
-        self.placer = Placer(self.index, rules)
+        self.placer = Placer(self.index, rules, sizes)
+        self.sizes = self.placer.reported
         self.placements: dict[str, ContentPlacement] = {}
         self._context = PredictorContext(slot_seconds, self.placer.best_success)
         self._heat = np.zeros(len(self.index))
+        self._requests = np.zeros(len(self.index), np.uint8)  # 2 stands for any more than one.
         self._trained: dict[str, Predictor] = {}
         self._forecasts: dict[str, PopularityForecast] = {}
 
@@ -74,33 +80,50 @@ class Planner:
         slot: int,
         counts: Mapping[str, float],
         late: Mapping[str, float] | None = None,
+        sizes: SizeTable | None = None,
         *,
         fixed_contents: bool = False,
     ) -> tuple[dict[str, Score], SlotDelta | None]:
         """Score the standing forecasts on a slot, learn it, then forecast and place the next.
 
         Counts are positive. `late` ones belong to earlier slots: they are learnt, not scored.
-        A slot without requests changes nothing. With `fixed_contents`, no content joins or leaves.
+        A slot without requests teaches only its sizes. With `fixed_contents`, no content joins or
+        leaves.
         """
-        values, positions = self._locate(counts)
-        scores = self._score(counts, values, positions) if counts else {}
+        standing = {key: self.forecast(key) for key in self.placements} if counts else {}
+        merged = counts
         if late:
             merged = Counter(counts)
             merged.update(late)
-            counts = merged
-            values, positions = self._locate(counts)
-        delta = self._take_in(slot, counts, values, positions, fixed_contents)
-        if delta:
+        # Sizes come in first: perfect foresight knows those of the slot's newcomers.
+        delta = self._take_in(slot, merged, sizes, fixed_contents)
+        values = _values(counts) if late else delta.counts
+        scores = self._score(counts, values, delta.positions[: len(counts)], standing)
+        delta = self._finish(delta, fixed_contents)
+        if self.changes_plan(delta):
             self.place()
-        return scores, delta
+        return scores, delta if len(delta.counts) or delta.sizes else None
 
-    def learn(self, slot: int, counts: Mapping[str, float]) -> None:
+    def learn(self, slot: int, counts: Mapping[str, float], sizes: SizeTable | None = None) -> None:
         """Learn a slot as `step` does, without the cost of scoring and placing."""
-        self._take_in(slot, counts, *self._locate(counts), fixed_contents=False)
+        self._finish(self._take_in(slot, counts, sizes, False), fixed_contents=False)
 
     def replay(self, delta: SlotDelta) -> None:
-        self._learn(delta.slot, delta.added, delta.positions, delta.counts)
+        if delta.added:
+            self.placer.extend(delta.added)
+        if delta.sizes:
+            self.sizes.replay(delta.sizes)
+        self._learn(delta)
         self._forget(delta.dropped)
+
+    def changes_plan(self, delta: SlotDelta) -> bool:
+        resized = delta.sizes is not None and self.placer.rules.unit == "bytes"
+        return len(delta.counts) > 0 or (resized and bool(self._trained))
+
+    @property
+    def repeated(self) -> Mask:
+        """By position: whether a content has had more than one request in all."""
+        return self._requests > 1
 
     def forecast(self, key: str) -> PopularityForecast:
         if key not in self._forecasts:
@@ -123,16 +146,21 @@ class Planner:
         excess = len(self.index) - self.max_contents
         if excess <= 0:
             return np.empty(0, np.intp)
-        threshold = np.partition(self._heat, excess - 1)[excess - 1]
-        cold = self._heat < threshold
-        cold[np.flatnonzero(self._heat == threshold)[: excess - np.count_nonzero(cold)]] = True
+        heat, rules = self._heat, self.placer.rules
+        if rules.unit == "bytes" and rules.catalog.pinned:  # A pin would lose its size.
+            heat, pins = heat.copy(), self.index.positions(rules.catalog.pinned)
+            heat[pins[pins >= 0]] = np.inf
+        threshold = np.partition(heat, excess - 1)[excess - 1]
+        cold = heat < threshold
+        cold[np.flatnonzero(heat == threshold)[: excess - np.count_nonzero(cold)]] = True
         dropped = np.flatnonzero(cold)
         self._forget(dropped)
         return dropped
 
     def state(self) -> NamedArrays:
-        """What was learnt about the index: `heat`, and `KEY/NAME` for each predictor's arrays."""
-        return {"heat": self._heat} | {
+        """What was learnt about the index: `heat`, `requests`, and predictors' `KEY/NAME`."""
+        own: NamedArrays = {"heat": self._heat, "requests": self._requests}
+        return own | {
             f"{key}/{name}": array
             for key, predictor in self._trained.items()
             for name, array in self.specs[key].save(predictor).items()
@@ -141,6 +169,7 @@ class Planner:
     def restore(self, state: NamedArrays) -> None:
         """Take over `state`, made on an equal index. Predictors that it lacks stay untrained."""
         self._heat = state["heat"]
+        self._requests = state.get("requests", (self._heat > 0).astype(np.uint8))  # 0.1.0 had none.
         self._trained, self._forecasts = {}, {}
         for key, spec in self.specs.items():
             prefix = f"{key}/"
@@ -148,48 +177,55 @@ class Planner:
             if own:
                 self._trained[key] = spec.load(own, len(self.index), self._context)
 
-    def _locate(self, counts: Mapping[str, float]) -> tuple[Floats, Indices]:
-        return np.fromiter(counts.values(), float, len(counts)), self.index.positions(counts)
-
     def _score(
-        self, counts: Mapping[str, float], values: Floats, positions: Indices
-    ) -> dict[str, Score]:
-        if not self.placements:
-            return {}
-        seen = np.where(self._heat[positions] > 0, positions, -1)
-        outcome = SlotScorer(counts, values, seen, self.placer.rules)
-        return {
-            key: outcome.score(self.forecast(key), placement)
-            for key, placement in self.placements.items()
-        }
-
-    def _take_in(
         self,
-        slot: int,
         counts: Mapping[str, float],
         values: Floats,
         positions: Indices,
-        fixed_contents: bool,
-    ) -> SlotDelta | None:
-        new = np.flatnonzero(positions < 0)
-        added: list[str] = []
-        if fixed_contents:
-            values, positions = np.delete(values, new), np.delete(positions, new)
-        elif len(new):
+        forecasts: dict[str, PopularityForecast],
+    ) -> dict[str, Score]:
+        if not forecasts:
+            return {}
+        seen = (positions >= 0) & (positions < len(self._heat))
+        seen[seen] = self._heat[positions[seen]] > 0
+        outcome = SlotScorer(counts, values, positions, seen, self.placer)
+        return {key: outcome.score(each, self.placements[key]) for key, each in forecasts.items()}
+
+    def _take_in(
+        self, slot: int, counts: Mapping[str, float], sizes: SizeTable | None, fixed_contents: bool
+    ) -> SlotDelta:
+        """Let the newcomers join, and learn the sizes. A content that stays out is at -1."""
+        positions, added = self.index.positions(counts), []
+        if not fixed_contents and len(new := np.flatnonzero(positions < 0)):
             # Newcomers join in order of id, so that the order of a report's keys changes nothing.
             newcomers = id_array(counts)[new].tolist()
             order = sorted(range(len(new)), key=newcomers.__getitem__)
             added = [newcomers[index] for index in order]
             positions[new[order]] = np.arange(len(self.index), len(self.index) + len(new))
-        if not len(values):
-            return None
-        self._learn(slot, added, positions, values)
-        dropped = np.empty(0, np.intp) if fixed_contents else self.forget_coldest()
-        return SlotDelta(slot, added, positions, values, dropped)
-
-    def _learn(self, slot: int, added: list[str], positions: Indices, values: Floats) -> None:
-        if added:
             self.placer.extend(added)
+        delta = SlotDelta(slot, added, positions, _values(counts), np.empty(0, np.intp))
+        if sizes is None or not len(sizes.index):
+            return delta
+        # Usually the sizes are of the counted contents, which need not be looked up again.
+        alike = len(sizes.index) == len(counts) and sizes.index.contents.tolist() == list(counts)
+        return replace(delta, sizes=self.sizes.learn(sizes, positions if alike else None))
+
+    def _finish(self, delta: SlotDelta, fixed_contents: bool) -> SlotDelta:
+        """Learn the counts that were taken in, and forget the coldest contents."""
+        if fixed_contents:
+            inside = delta.positions >= 0
+            delta = replace(delta, positions=delta.positions[inside], counts=delta.counts[inside])
+        self._learn(delta)
+        return delta if fixed_contents else replace(delta, dropped=self.forget_coldest())
+
+    def _learn(self, delta: SlotDelta) -> None:
+        slot, positions, values = delta.slot, delta.positions, delta.counts
+        if self.changes_plan(delta):
+            self._forecasts = {}
+        if not len(values):
+            return
+        self._requests = np.pad(self._requests, (0, len(delta.added)))
+        self._requests[positions] = np.minimum(self._requests[positions] + np.ceil(values), 2)
         counts = np.zeros(len(self.index))
         counts[positions] = values
         heat = np.zeros(len(counts))
@@ -197,7 +233,7 @@ class Planner:
         np.maximum(self._heat * _COOLING, _LEAST_HEAT, out=cooled, where=self._heat > 0)
         shares = np.maximum(values / counts.sum(), _LEAST_HEAT)
         heat[positions] = np.maximum(heat[positions], shares)
-        self._heat, self._forecasts = heat, {}
+        self._heat = heat
         for key, spec in self.specs.items():
             if key not in self._trained:
                 self._trained[key] = spec.build(self._context)
@@ -208,6 +244,10 @@ class Planner:
             return
         kept = np.delete(np.arange(len(self.index)), dropped)
         self.placer.drop(dropped)
-        self._heat, self._forecasts = self._heat[kept], {}
+        self._heat, self._requests, self._forecasts = self._heat[kept], self._requests[kept], {}
         for predictor in self._trained.values():
             predictor.keep(kept)
+
+
+def _values(counts: Mapping[str, float]) -> Floats:
+    return np.fromiter(counts.values(), float, len(counts))

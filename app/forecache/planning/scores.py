@@ -6,9 +6,11 @@ from itertools import repeat
 
 import numpy as np
 
-from forecache.arrays import Floats, Indices
+from forecache.arrays import Floats, Indices, Mask
 from forecache.planning.content_index import ContentIndex
-from forecache.planning.placer import ContentPlacement, PlacementRules, Placer
+from forecache.planning.placer import Placer
+from forecache.planning.rules import ContentPlacement, PlacementRules
+from forecache.planning.sizes import LearntSizes
 from forecache.predictors.interface import PopularityForecast
 
 
@@ -19,7 +21,7 @@ class Score:
     squared_error: float
     """‖p − p̂‖²."""
     success: float
-    """Σ p·g(q̂)."""
+    """Σ p·g(q̂). With the weight `bytes`, p here and next is the share of the traffic."""
     best_success: float
     """Σ p·g(q*(p)): perfect foresight, with the same sizes, pins and blocks."""
     unseen_share: float
@@ -33,11 +35,19 @@ class Score:
 
 
 def achieved_success(
-    placement: ContentPlacement, rules: PlacementRules, counts: Mapping[str, float], total: float
+    placement: ContentPlacement,
+    rules: PlacementRules,
+    counts: Mapping[str, float],
+    total: float,
+    sizes: Floats | None = None,
 ) -> float:
-    """Σ p·g(q̂), for a slot whose counts sum to `total`."""
+    """Σ p·g(q̂), for a slot whose counts, weighted as the rules say, sum to `total`.
+
+    `sizes` are those of the placement's contents, if they may have changed since it was made.
+    """
     held = np.fromiter(map(counts.get, placement.contents, repeat(0.0)), float)
-    return min(float(held / total @ rules.curve(placement.probability)), 1.0)
+    held = rules.weighted(held, placement.sizes if sizes is None else sizes)
+    return min(float(held / total @ rules.curve(placement.probability)), 1.0) if total else 0.0
 
 
 class SlotScorer:
@@ -48,20 +58,28 @@ class SlotScorer:
         counts: Mapping[str, float],
         values: Floats,
         positions: Indices,
-        rules: PlacementRules,
+        seen: Mask,
+        placer: Placer,
     ) -> None:
-        """`values` are the counts in order, and `positions` their places in a forecast, or -1."""
-        self.counts, self.values, self.positions, self.rules = counts, values, positions, rules
+        """The arrays follow `counts`: their places in the index, and which a forecast has seen."""
+        self._seen = seen
+        self.counts, self.values, self.positions, self._placer = counts, values, positions, placer
+        index, rules = ContentIndex(counts), placer.rules
+        reported = placer.reported.lookup(counts, positions) if rules.unit == "bytes" else None
+        perfect = Placer(index, rules, LearntSizes(index, reported, others=placer.reported))
         self._total = float(values.sum())
-        self._best_success = Placer(ContentIndex(counts), rules).best_success(values / self._total)
+        self._weighted_total = float(rules.weighted(values, perfect.sizes()).sum())
+        self._best_success = perfect.best_success(values / self._total)
 
     def score(self, forecast: PopularityForecast, placement: ContentPlacement) -> Score:
-        seen = self.positions >= 0
+        seen = self._seen
         positions = self.positions[seen]
         shares, unseen = self.values[seen] / self._total, self.values[~seen] / self._total
         error = forecast.popularity.copy()
         error[positions] -= shares
-        success = achieved_success(placement, self.rules, self.counts, self._total)
+        rules = self._placer.rules
+        sizes = self._placer.sizes_of(placement.contents) if rules.weight == "bytes" else None
+        success = achieved_success(placement, rules, self.counts, self._weighted_total, sizes)
         abstained = 0.0 if forecast.abstained is None else shares @ forecast.abstained[positions]
         return Score(
             squared_error=float(error @ error + unseen @ unseen),

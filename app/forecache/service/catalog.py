@@ -71,7 +71,7 @@ def page(service: Service, tenant: str, limit: int, offset: int) -> tuple[int, l
 
 
 def pinned_size(catalog: Catalog) -> float:
-    return math.fsum(catalog.sizes_of(catalog.pinned))
+    return math.fsum(catalog.sizes.get(content, 1.0) for content in catalog.pinned)
 
 
 def check_pins_fit(catalog: Catalog, cache_size: float) -> None:

@@ -1,14 +1,9 @@
 """Reading published plans: the placement, and each station's manifest."""
 
-import math
 from itertools import filterfalse
 from typing import NamedTuple
 
-import numpy as np
-
-from forecache.placement import content_keys, pareto_manifest, station_draws
-from forecache.planning import ContentPlacement
-from forecache.planning.content_index import id_array
+from forecache.planning import ContentPlacement, ManifestSampler
 from forecache.replies.encoding import TaggedBody, for_encoding, tagged
 from forecache.replies.plans import Manifest, Placement, PlacementItem, Solution
 from forecache.service.context import Service, tenant_row
@@ -18,26 +13,6 @@ from forecache.service.state.memory_cache import id_bytes
 from forecache.storage import DamagedError, Session, plans
 from forecache.storage.plans import KEPT_PLANS, PlanRow
 from forecache.validation import whole_if_possible
-
-
-class ManifestSampler:
-    """A plan's placement, with what every station's manifest needs worked out once."""
-
-    def __init__(self, placement: ContentPlacement) -> None:
-        self.placement = placement
-        self._contents = id_array(placement.contents)
-        self._sizes = placement.sizes if np.any(placement.sizes != 1) else None
-        self._pinned = placement.pinned if placement.pinned.any() else None
-        self._keys = content_keys(placement.contents)
-
-    def manifest(self, tenant: str, station: str, cache_size: float) -> tuple[list[str], float]:
-        """The station's contents, and their size."""
-        draws = station_draws(self._keys, tenant, station)
-        held = pareto_manifest(
-            self.placement.probability, draws, cache_size, sizes=self._sizes, pinned=self._pinned
-        )
-        size = len(held) if self._sizes is None else math.fsum(self._sizes[held].tolist())
-        return self._contents[held].tolist(), size
 
 
 class Plan(NamedTuple):

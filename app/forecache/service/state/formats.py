@@ -81,6 +81,7 @@ def unpack_placements(arrays: NamedArrays) -> dict[str, ContentPlacement]:
     return {
         key: ContentPlacement(
             unpack_texts(arrays[f"{key}/contents"]),
+            spares=None,
             expected_success=float(arrays[f"{key}/expected_success"]),
             **{name: arrays[f"{key}/{name}"] for name in _PLACEMENT_ARRAYS},
         )

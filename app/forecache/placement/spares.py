@@ -1,0 +1,35 @@
+"""Spare contents, for the room that a station's draw leaves empty.
+
+q* fills a cache on average. A station holds whole contents, so where sizes differ it is left with
+a gap up to the size of one that did not fit, which may be most of the cache.
+"""
+
+import numpy as np
+
+from forecache.arrays import Floats, Indices
+
+# A gap below this share of the cache is left empty.
+_SMALL_GAP = 0.02
+_SIZE_STEP = 0.8
+
+
+def spare_contents(probability: Floats, worth: Floats, sizes: Floats, cache_size: float) -> Indices:
+    """Positions with q* = 0 that are enough for any station's gap, the highest `worth` first.
+
+    `worth` is what a content earns for a unit of room, and 0 if it must not be held.
+    """
+    held = np.flatnonzero(probability)
+    is_certain = probability[held] == 1
+    gap = min(sizes[held[~is_certain]].max(initial=0), cache_size - sizes[held[is_certain]].sum())
+    if gap <= _SMALL_GAP * cache_size:
+        return np.empty(0, np.intp)
+    ranked = np.flatnonzero((probability == 0) & (worth > 0) & (sizes <= gap))
+    ranked = ranked[np.argsort(-worth[ranked], kind="stable")]
+    # For each limit, the best that are no larger and would fill the whole gap. A station that had
+    # more than the limit left would have taken them all, so it cannot have.
+    ranked_sizes, chosen, limit = sizes[ranked], np.zeros(len(ranked), bool), gap
+    while limit > _SMALL_GAP * _SIZE_STEP * cache_size:
+        small = np.flatnonzero(ranked_sizes <= limit)
+        chosen[small[: ranked_sizes[small].cumsum().searchsorted(gap) + 1]] = True
+        limit *= _SIZE_STEP
+    return ranked[chosen]
