@@ -1,11 +1,14 @@
 """The server's settings, read from FORECACHE_* environment variables."""
 
+import re
 from typing import Literal
 
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from forecache.errors import InputError
+
+_OWN_PATHS = {"v1", "dashboard", "docs", "openapi.json", "healthz", "readyz", "metrics"}
 
 
 class Config(BaseSettings):
@@ -16,6 +19,7 @@ class Config(BaseSettings):
     database_url: str = Field("sqlite:///forecache.db", repr=False)
     admin_key: SecretStr | None = None
     log_level: Literal["info", "warning", "error"] = "info"
+    root_path: str = ""
     cache_mb: int = Field(640, ge=1)
     max_state_mb: int = Field(4096, ge=1)
     database_wait_seconds: float = Field(5, gt=0, le=600)
@@ -28,6 +32,16 @@ class Config(BaseSettings):
     @classmethod
     def _in_any_case(cls, level: str) -> str:
         return level.lower()
+
+    @field_validator("root_path")
+    @classmethod
+    def _is_a_prefix(cls, path: str) -> str:
+        path = path.removesuffix("/")
+        if not re.fullmatch(r"(/[A-Za-z0-9][A-Za-z0-9._~-]*)*", path):
+            raise ValueError("it must be a path such as /forecache, of letters, digits and . _ ~ -")
+        if path[1:].partition("/")[0] in _OWN_PATHS:
+            raise ValueError("it starts as one of the service's own routes does. Choose another")
+        return path
 
     @field_validator("admin_key")
     @classmethod

@@ -5,13 +5,14 @@ import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
-from typing import Any, NoReturn
+from typing import Any
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
+from starlette.responses import RedirectResponse, Response
 from starlette.routing import Match, Route
 
 from forecache.api.http.middleware import RequestMiddleware
@@ -66,6 +67,7 @@ def create_app(service: Service) -> FastAPI:
         exception_handlers={HTTPException: _no_route},
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
+    app.state.runtime = runtime
     app.add_middleware(RequestMiddleware, runtime=runtime)
     _complete_openapi(app)
     return app
@@ -91,10 +93,13 @@ def _complete_openapi(app: FastAPI) -> None:
     app.openapi = openapi  # type: ignore[method-assign]
 
 
-async def _no_route(request: Request, error: HTTPException) -> NoReturn:
+async def _no_route(request: Request, error: HTTPException) -> Response:
+    prefix = request.scope.get("root_path", "")
+    if prefix and request.scope["path"] == prefix:
+        return RedirectResponse(f"{prefix}/", 308)  # The dashboard's links are relative.
     path = shown(request.scope["path"])
     if error.status_code != 405:
-        raise ProblemError(404, "not_found", f"There is no route {path}. See /docs")
+        raise ProblemError(404, "not_found", f"There is no route {path}. See {prefix}/docs")
     methods = {
         method
         for route in request.app.routes

@@ -1,5 +1,7 @@
 """What one running app holds."""
 
+from collections.abc import Callable
+
 from starlette.requests import Request
 
 from forecache.api.http.admission import RequestLimiter
@@ -16,6 +18,12 @@ class Runtime:
         self.pools = WorkerPools(service.database)
         self.batcher = ReportBatcher(service, self.pools)
         self.limiter = RequestLimiter(service.config)
+        self.on_stop: list[Callable[[], None]] = []
+        """Called on the event loop when a stop begins, before the requests in flight drain."""
+
+    def begin_stop(self) -> None:
+        while self.on_stop:
+            self.on_stop.pop()()
 
 
 def service_and_pools(request: Request) -> tuple[Service, WorkerPools]:

@@ -1,27 +1,23 @@
 """Running the application under uvicorn, in one process or several."""
 
-import gc
-import multiprocessing
 import os
 import signal
 import socket
-import sys
 import tempfile
-import threading
+import time
 from contextlib import suppress
 
 import uvicorn
-from fastapi import FastAPI
 from uvicorn.supervisors import Multiprocess
+from uvicorn.supervisors.multiprocess import Process
 
-from forecache.api.app import create_app
+from forecache.api import worker
 from forecache.api.http.access import is_loopback
-from forecache.api.http.json_logs import set_up_logging
-from forecache.config import Config, load_config
-from forecache.errors import InputError
-from forecache.service import Service
+from forecache.api.http.protocol import NoUpgradeProtocol
+from forecache.config import Config
+from forecache.errors import ForecacheError, InputError
 
-DRAIN_SECONDS = 25
+_START_SECONDS = 120
 
 
 def bind(host: str, port: int, config: Config) -> socket.socket:
@@ -48,23 +44,24 @@ def bind(host: str, port: int, config: Config) -> socket.socket:
 def run(listener: socket.socket, workers: int) -> None:
     """Serve until SIGTERM or SIGINT, then finish the requests in flight."""
     settings = uvicorn.Config(
-        f"{__name__}:worker_app",
+        f"{worker.__name__}:worker_app",
         factory=True,
         workers=workers,
         log_config=None,
         access_log=False,
         proxy_headers=False,
         server_header=False,
+        http=NoUpgradeProtocol,
         ws="none",
         # Longer than nginx keeps idle upstream connections, so that it never reuses a closed one.
         timeout_keep_alive=75,
-        timeout_graceful_shutdown=DRAIN_SECONDS,
+        timeout_graceful_shutdown=worker.DRAIN_SECONDS,
         timeout_worker_healthcheck=60,
     )
     if workers > 1:
         with tempfile.TemporaryDirectory(prefix="forecache-metrics-") as folder:
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
-            Multiprocess(settings, sockets=[listener]).run()
+            _Supervisor(settings, sockets=[listener]).run()
         return
     # Having drained, uvicorn raises the signal again. A clean stop should exit with status 0.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -72,20 +69,37 @@ def run(listener: socket.socket, workers: int) -> None:
         uvicorn.Server(settings).run(sockets=[listener])
 
 
-def worker_app() -> FastAPI:
-    config = load_config()
-    set_up_logging(config.log_level)
-    # A request takes the interpreter's lock many times. At the default 5 ms a time, a thread that
-    # is closing a large slot would make every small request crawl.
-    sys.setswitchinterval(0.0002)
-    if parent := multiprocessing.parent_process():
-        threading.Thread(target=_stop_with, args=[parent], daemon=True).start()
-    app = create_app(Service(config))
-    gc.freeze()  # Later collections need not walk the libraries' objects.
-    return app
+class _Supervisor(Multiprocess):
+    """Replaces a worker that dies, but gives up on one that never gets as far as serving."""
 
+    _failed: Process | None = None
 
-def _stop_with(parent: multiprocessing.process.BaseProcess) -> None:
-    """A worker whose supervisor was killed must not keep the port."""
-    parent.join()
-    os.kill(os.getpid(), signal.SIGTERM)
+    def run(self) -> None:
+        super().run()
+        if self._failed:
+            raise ForecacheError(
+                f"A worker could not start (exit status {self._failed.exitcode}). "
+                "What it printed is above"
+            )
+
+    def init_processes(self) -> None:
+        super().init_processes()
+        self._await_start(self.processes)
+
+    def keep_subprocess_alive(self) -> None:
+        known = list(self.processes)
+        super().keep_subprocess_alive()
+        self._await_start([each for each in self.processes if each not in known])
+
+    def _await_start(self, workers: list[Process]) -> None:
+        deadline = time.monotonic() + _START_SECONDS
+        for each in workers:
+            while not each.wait_until_ready(0.5):
+                self.handle_signals()
+                if self.should_exit.is_set():
+                    return
+                if each.exitcode is not None or time.monotonic() > deadline:
+                    each.kill()
+                    each.join()
+                    self._failed = each
+                    self.should_exit.set()

@@ -13,8 +13,9 @@ from typing import Any, Self, TypeVar
 import httpx
 import msgspec
 
-from forecache.client.addresses import checked_id, checked_url, is_loopback
+from forecache.client.addresses import checked_id, checked_url
 from forecache.client.errors import RefusedError, UnavailableError
+from forecache.client.transport import transport_to
 from forecache.errors import InputError
 from forecache.replies.plans import Forecast, Manifest, Placement
 from forecache.replies.reports import Receipt
@@ -58,8 +59,7 @@ class Client:
             base_url=url,
             headers={"Authorization": f"Bearer {key}"} if key else {},
             timeout=httpx.Timeout(timeout, connect=min(timeout, _CONNECT_SECONDS)),
-            # A proxy's loopback is not ours. Naming a transport leaves out HTTP_PROXY.
-            transport=httpx.HTTPTransport() if is_loopback(url) else None,
+            transport=transport_to(url),
         )
 
     def __enter__(self) -> Self:
@@ -168,6 +168,8 @@ class Client:
             response = self._exchange(request)
         except httpx.RequestError as error:
             cause = str(error) or type(error).__name__
+            if "CERTIFICATE_VERIFY_FAILED" in cause:
+                cause += ". Add its authority to the system's store, or name it in SSL_CERT_FILE"
             raise UnavailableError(
                 f"cannot reach the service at {self._server}: {cause}"
             ) from error

@@ -3,6 +3,7 @@
 import asyncio
 import zlib
 from collections.abc import AsyncIterator
+from typing import NamedTuple
 
 from starlette.requests import ClientDisconnect, Request
 
@@ -10,15 +11,28 @@ from forecache.api.http.admission import AdmittedRequest
 from forecache.api.http.problems import ProblemError
 from forecache.validation import shown
 
-MAX_BODY_BYTES = 64 << 20
-MAX_SETTINGS_BYTES = 1 << 20
 BODY_SECONDS = 120
 
 _GZIP_MAGIC = b"\x1f"  # No JSON text starts with it, so gzip is safe to recognise unannounced.
 _GZIP_STEP = 256 << 10
 
 
-async def receive(request: Request, limit: int = MAX_BODY_BYTES) -> bytearray:
+class BodyLimit(NamedTuple):
+    """How large a kind of body may be, and what to do about one that is larger."""
+
+    mib: int
+    advice: str
+
+
+LARGE = BodyLimit(64, "Send less at a time")
+REPORT = BodyLimit(64, "Split it into partial reports with different sources")
+CATALOG = BodyLimit(64, "Send the catalog in several PATCH requests, which add up")
+SOLVE = BodyLimit(64, "Leave out the least popular contents")
+SETTINGS = BodyLimit(1, "Settings take a few lines: sizes, pins and blocks go in the catalog")
+KEY = BodyLimit(1, 'A new key needs only its role, as in {"role": "read"}')
+
+
+async def receive(request: Request, limit: BodyLimit = LARGE) -> bytearray:
     admitted: AdmittedRequest = request.scope["admitted"]
     encoding = request.headers.get("content-encoding", "identity").strip().lower()
     if encoding not in {"", "identity", "gzip", "x-gzip"}:
@@ -55,14 +69,10 @@ async def receive(request: Request, limit: int = MAX_BODY_BYTES) -> bytearray:
     return body
 
 
-def _check_size(size: int, limit: int, when: str) -> None:
-    if size > limit:
-        raise ProblemError(
-            413,
-            "body_too_large",
-            f"The body is over {limit >> 20} MiB{when}. Send less at a time: "
-            "a report can be split into shares with different sources",
-        )
+def _check_size(size: int, limit: BodyLimit, when: str) -> None:
+    if size > limit.mib << 20:
+        detail = f"The body is over {limit.mib} MiB{when}. {limit.advice}"
+        raise ProblemError(413, "body_too_large", detail)
 
 
 class _Inflater:

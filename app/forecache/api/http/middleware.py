@@ -54,6 +54,11 @@ class RequestMiddleware:
             request_id = random.randbytes(8).hex()
         # Routes see HEAD as GET. The server, whose own scope still says HEAD, drops the body.
         scope = {**scope, "method": "GET" if method == "HEAD" else method, "runtime": self._runtime}
+        if prefix := self._runtime.service.config.root_path:
+            # A proxy may pass the prefix on or strip it, and a probe comes without one.
+            scope["root_path"] = prefix
+            if not f"{scope['path']}/".startswith(f"{prefix}/"):
+                scope["path"] = prefix + scope["path"]
         fields: dict[str, object] = {
             "request_id": request_id,
             "method": method,
@@ -104,6 +109,6 @@ class RequestMiddleware:
             access.check_local(headers)
         if scope["method"] not in _SAFE_METHODS:
             access.check_same_site(headers)
-        if scope["path"].startswith(("/v1", "/metrics")):
+        if scope["path"].startswith(("/v1", "/metrics"), len(service.config.root_path)):
             return await access.authenticate(service, self._runtime.pools, headers)
         return access.STRANGER

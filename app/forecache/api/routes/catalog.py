@@ -22,7 +22,8 @@ router = make_router("Catalog", "/v1/tenants/{tenant}")
 async def patch_catalog(request: Request, tenant: Tenant) -> Response:
     """Set contents' sizes, pin them (q = 1) or block them (q = 0), and publish a new plan."""
     service, pools = service_and_pools(request)
-    changes = await pools.compute.run(tenant, parse, await bodies.receive(request), CatalogRequest)
+    body = await bodies.receive(request, bodies.CATALOG)
+    changes = await pools.compute.run(tenant, parse, body, CatalogRequest)
     plan = await pools.change.run(tenant, catalog.patch, service, tenant, changes.contents)
     return json_reply(NewPlan(plan))
 

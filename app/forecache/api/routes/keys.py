@@ -26,7 +26,7 @@ KeyId = Annotated[str, id_in_path("5f0c1b7e9a3d2c41")]
 async def create_key(request: Request, tenant: Tenant) -> Response:
     """Make a key for this tenant. It is shown once: only its hash is stored."""
     service, pools = service_and_pools(request)
-    body = await bodies.receive(request, bodies.MAX_SETTINGS_BYTES)
+    body = await bodies.receive(request, bodies.KEY)
     role = (await pools.read.run(tenant, parse, body, KeyRequest)).role
     row, key = await pools.write.run(tenant, keys.create, service, tenant, role)
     reply = json_reply(NewKey(row.id, role, moment(row.created_at), key), 201)

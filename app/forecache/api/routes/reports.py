@@ -42,7 +42,8 @@ async def send_report(request: Request, tenant: Tenant) -> Response:
     """
     service, pools = service_and_pools(request)
     batcher: ReportBatcher = request.scope["runtime"].batcher
-    slot, status, plan, awaits_plan = await batcher.store(tenant, await bodies.receive(request))
+    body = await bodies.receive(request, bodies.REPORT)
+    slot, status, plan, awaits_plan = await batcher.store(tenant, body)
     if awaits_plan:
         request.scope["admitted"].hold(0)
         plan = await pools.change.run(tenant, closing.finish, service, tenant)

@@ -30,7 +30,7 @@ NetworkChange = Annotated[float | None, Query(description="The default is the te
 async def solve(request: Request) -> Response:
     """The best caching probabilities q* for any popularity. Nothing is stored."""
     _, pools = service_and_pools(request)
-    body = await bodies.receive(request)
+    body = await bodies.receive(request, bodies.SOLVE)
 
     def reply() -> Response:
         return json_reply(plans.solution(parse(body, SolveRequest).solve()))

@@ -30,7 +30,7 @@ async def put_tenant(request: Request, tenant: Tenant) -> Response:
     the retained slots before the reply.
     """
     service, pools = service_and_pools(request)
-    body = await bodies.receive(request, bodies.MAX_SETTINGS_BYTES)
+    body = await bodies.receive(request, bodies.SETTINGS)
     settings = await pools.read.run(tenant, parse, body, TenantRequest)
     retrains = await pools.read.run(tenant, tenants.would_retrain, service, tenant, settings)
     pool = pools.retrain if retrains else pools.change
