@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     PlainSerializer,
@@ -24,14 +25,20 @@ from forecache.ids import MAX_CONTENT_BYTES, content_id_fault, first_bad_content
 
 MAX_NUMBER = 2**53
 """Up to here a float holds every whole number."""
+ONE_LINE = r"^[^\x00-\x1f]*$"
 
 
 def whole_if_possible(number: float) -> int | float:
     return int(number) if number == int(number) and abs(number) <= MAX_NUMBER else number
 
 
+def integer_if_whole(value: object) -> object:
+    """JSON has one kind of number, and many encoders write 300 as 300.0."""
+    return whole_if_possible(value) if type(value) is float and value.is_integer() else value
+
+
 # Strict, or pydantic would read `true` as 1 and "5" as 5.
-Integer = Annotated[int, Field(strict=True)]
+Integer = Annotated[int, Field(strict=True), BeforeValidator(integer_if_whole)]
 Number = Annotated[
     float,
     Field(strict=True, allow_inf_nan=False),
@@ -72,7 +79,8 @@ def shown(value: object) -> str:
         return "an object" if isinstance(value, dict) else "a list"
     short = value[:81] if isinstance(value, str) else value
     text = json.dumps(short, ensure_ascii=False, default=repr)
-    text = text.encode(errors="backslashreplace").decode()  # A lone surrogate cannot be sent.
+    # Such as U+202E, which would reverse the message, or a lone surrogate, which cannot be sent.
+    text = "".join(each if each.isprintable() else json.dumps(each)[1:-1] for each in text)
     return text if len(text) <= 82 else f"{text[:80]}..."
 
 
@@ -94,7 +102,7 @@ def explain(faults: Sequence[Mapping[str, Any]]) -> str:
 
 
 def _explain(fault: Mapping[str, Any]) -> str:
-    field = ".".join(str(part)[:80] for part in fault["loc"])
+    field = ".".join(shown(str(part)).strip('"') for part in fault["loc"])
     message = str(fault["msg"]).removeprefix("Value error, ")
     if fault["type"] == "missing":
         return f"{field} is required"
@@ -102,6 +110,8 @@ def _explain(fault: Mapping[str, Any]) -> str:
         return f"{field}: {message}" if field else message
     if fault["type"] in {"model_type", "dict_type"}:
         message = "Input should be a JSON object"
+    if fault["type"] == "string_pattern_mismatch" and fault["ctx"]["pattern"] == ONE_LINE:
+        message = "Input should be one line, without tabs or other control characters"
     remedy = message.replace("Input should", "it must").replace(" after validation", "")
     return f"{field or 'the body'} is {shown(fault['input'])}: {remedy[0].lower()}{remedy[1:]}"
 

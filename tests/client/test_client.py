@@ -135,3 +135,12 @@ def test_numbers_of_other_types_are_sent_as_plain_numbers(client):
 def test_what_json_cannot_hold_is_an_input_error(client, counts):
     with pytest.raises(InputError, match=r"cannot send|counts must"):
         client.report("numbers", slot=8, counts=counts)
+
+
+def test_settings_that_changed_since_they_were_read_are_not_overwritten(client):
+    read = client.put_tenant("guarded", cache_size=1, only_create=True)
+    client.put_tenant("guarded", cache_size=2, if_match=read.etag)
+    for condition in ({"if_match": read.etag}, {"only_create": True}):
+        with pytest.raises(RefusedError, match="412 precondition_failed"):
+            client.put_tenant("guarded", cache_size=3, **condition)
+    assert client.tenant("guarded").cache_size == 2

@@ -13,7 +13,7 @@ RELEASED_FIELDS = {
     "Placement": "plan slot cache_size expected_success total items",
     "PlacementItem": "content popularity probability",
     "Receipt": "slot status plan",
-    "Tenant": "tenant cache_size slot_seconds status settings",
+    "Tenant": "tenant cache_size slot_seconds status settings etag",
     "TenantStatus": "last_closed_slot contents plan",
 }
 

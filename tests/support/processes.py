@@ -1,6 +1,7 @@
 """Small helpers for tests that start real processes."""
 
 import os
+import shutil
 import socket
 import time
 
@@ -26,3 +27,15 @@ def require(condition, reason):
     """Skip a test whose real part is missing. In CI nothing may be missing."""
     if not condition:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def program(name):
+    """Debian keeps servers in /usr/sbin, off an ordinary user's PATH."""
+    found = shutil.which(name) or shutil.which(f"/usr/sbin/{name}")
+    require(found, f"needs {name}")
+    return found
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

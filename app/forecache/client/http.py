@@ -75,11 +75,23 @@ class Client:
         """The tenant's settings and status."""
         return self._as_tenant(self._call("GET", tenant))
 
-    def put_tenant(self, tenant: str, *, cache_size: float, **settings: Any) -> Tenant:
-        """Create the tenant or replace its settings. Those left out return to their defaults."""
-        return self._as_tenant(
-            self._call("PUT", tenant, body={"cache_size": cache_size, **settings})
-        )
+    def put_tenant(
+        self,
+        tenant: str,
+        *,
+        cache_size: float,
+        if_match: str | None = None,
+        only_create: bool = False,
+        **settings: Any,
+    ) -> Tenant:
+        """Create the tenant or replace its settings. Those left out return to their defaults.
+
+        `if_match` is the `etag` of the Tenant that was read. If the settings have changed since, or
+        if the tenant exists despite `only_create`, the refusal's code is `precondition_failed`.
+        """
+        body = {"cache_size": cache_size, **settings}
+        headers = _given(**{"If-Match": if_match, "If-None-Match": "*" if only_create else None})
+        return self._as_tenant(self._call("PUT", tenant, body=body, headers=headers))
 
     def report(
         self,
@@ -139,9 +151,10 @@ class Client:
         *,
         query: dict[str, Any] | None = None,
         body: dict[str, Any] | None = None,
+        headers: dict[str, str] | None = None,
     ) -> dict[str, Any]:
         path = f"/v1/tenants/{checked_id('tenant', tenant)}{route}"
-        headers = {}
+        headers = dict(headers or {})
         content = b""
         if body is not None:
             content = _encoded(body)
@@ -178,7 +191,7 @@ class Client:
         except ValueError:
             reply = None
         if response.is_success and reply is not None:
-            return reply
+            return reply | {"etag": response.headers.get("ETag")}
         status = response.status_code
         answered = f"the service at {self._server} answered {status}"
         asked = response.headers.get("Retry-After", "")
@@ -196,7 +209,8 @@ class Client:
         """Remembers the last manifest, so that polling an unchanged one costs a 304."""
         last = self._last_manifest
         known = last[1] if last and last[0] == request.url else None
-        request.headers.pop("If-None-Match", None)
+        if request.method == "GET":
+            request.headers.pop("If-None-Match", None)
         if known:
             request.headers["If-None-Match"] = known.headers["ETag"]
         response = self._http.send(request)
@@ -207,7 +221,7 @@ class Client:
         return response
 
     def _as_tenant(self, reply: dict[str, Any]) -> Tenant:
-        settings = {name: reply[name] for name in reply if name not in ("tenant", "status")}
+        settings = {name: reply[name] for name in reply if name not in ("tenant", "status", "etag")}
         return self._typed({**reply, "settings": settings}, Tenant)
 
     def _typed(self, reply: dict[str, Any], kind: type[_Reply]) -> _Reply:

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 
 from forecache.arrays import Floats, Indices, Mask, NamedArrays
+from forecache.validation import integer_if_whole
 
 
 class Parameters(BaseModel):
@@ -16,6 +17,12 @@ class Parameters(BaseModel):
 
     added_later: ClassVar[tuple[str, ...]] = ()
     """Parameters that came after the predictor's first release. Each defaults to its old way."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _whole_numbers(cls, value: object, info: ValidationInfo) -> object:
+        is_integer = cls.model_fields[str(info.field_name)].annotation is int
+        return integer_if_whole(value) if is_integer else value
 
 
 StateUpgrade = Callable[[NamedArrays, int], NamedArrays]

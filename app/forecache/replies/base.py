@@ -13,7 +13,7 @@ def doc(description: str | None = None, *, example: object = None, default: Any 
     return field(default=default, metadata={"description": description, "examples": examples})
 
 
-@dataclass_transform(frozen_default=True, field_specifiers=(doc,))
+@dataclass_transform(frozen_default=True, field_specifiers=(doc, field))
 class Reply:
     """Makes each subclass a frozen dataclass."""
 

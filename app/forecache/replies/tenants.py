@@ -1,5 +1,6 @@
 """Tenants, their catalogs and keys, and the list of predictors."""
 
+from dataclasses import field
 from datetime import datetime
 from typing import Any, Literal
 
@@ -35,6 +36,7 @@ class Tenant(Reply):
     slot_seconds: int
     status: TenantStatus
     settings: dict[str, Any]
+    etag: str | None = field(default=None, compare=False, repr=False)
 
 
 class CatalogItem(Reply):

@@ -8,6 +8,7 @@ from forecache.service.context import Service, tenant_row
 from forecache.service.errors import ConflictError, UnacceptableError, no_tenant
 from forecache.service.ingest import closing
 from forecache.service.ingest.retraining import RetrainingPass
+from forecache.service.preconditions import UNCONDITIONAL, Precondition
 from forecache.service.settings import TenantSettings, stored_settings
 from forecache.service.state.loading import StoredTenant
 from forecache.service.state.update import TenantUpdate, commit, new_version, tenant_lock
@@ -17,13 +18,19 @@ from forecache.storage.tenants import TenantOverview
 _SHAPING = ("cache_size", "objective", "network")
 
 
-def put(service: Service, tenant: str, settings: TenantSettings) -> tuple[bool, TenantOverview]:
+def put(
+    service: Service, tenant: str, settings: TenantSettings, only_if: Precondition = UNCONDITIONAL
+) -> tuple[bool, TenantOverview]:
     """Create the tenant or replace its settings. Says whether it was created, and how it stands."""
     _check_state_fits(service, settings)
     with tenant_lock(service, tenant):
         with service.database.write() as session:
             created = tenants.create(session, tenant, settings.model_dump_json(), new_version())
+            if created:
+                only_if.check(tenant, None)
         stored = StoredTenant(service, tenant)
+        if not created:
+            only_if.check(tenant, stored.row)
         if settings.model_dump() != stored.settings.model_dump():
             _change(stored, settings)
             closing.close_sealed(service, tenant)
@@ -54,10 +61,10 @@ def page(
         return total, tenants.overviews(session, only, limit, offset)
 
 
-def delete(service: Service, tenant: str) -> None:
+def delete(service: Service, tenant: str, only_if: Precondition = UNCONDITIONAL) -> None:
     with tenant_lock(service, tenant), service.database.write() as session:
-        if not tenants.remove(session, tenant):
-            raise no_tenant(tenant)
+        only_if.check(tenant, tenant_row(session, tenant, lock=True))
+        tenants.remove(session, tenant)
     service.cache.take(("planner", tenant))
 
 

@@ -10,6 +10,7 @@ from starlette.responses import Response
 from forecache.errors import ForecacheError, InputError
 from forecache.predictors.spec import NewerStateError
 from forecache.service import errors
+from forecache.service.preconditions import PreconditionFailedError
 from forecache.storage import errors as storage
 
 MEDIA_TYPE = "application/problem+json"
@@ -18,6 +19,7 @@ _REFUSALS = {
     errors.NotFoundError: 404,
     errors.ConflictError: 409,
     errors.GoneError: 410,
+    PreconditionFailedError: 412,
     errors.UnacceptableError: 422,
     errors.TooSoonError: 429,
 }

@@ -18,10 +18,15 @@ def json_reply(content: object, status: int = 200) -> Response:
     return Response(msgspec.json.encode(content), status, media_type="application/json")
 
 
+def named_tags(request: Request, header: str) -> frozenset[str] | None:
+    lines = request.headers.getlist(header)
+    return frozenset(map(str.strip, ",".join(lines).split(","))) if lines else None
+
+
 def conditional_reply(request: Request, reply: TaggedBody) -> Response:
     headers = {"ETag": reply.etag, "Cache-Control": "no-cache"}
-    held = ",".join(request.headers.getlist("if-none-match"))
+    held = named_tags(request, "if-none-match")
     # Compared weakly, as RFC 9110 asks: a proxy that compresses turns the tag into W/"...".
-    if held and {reply.etag, "*"} & {each.strip().removeprefix("W/") for each in held.split(",")}:
+    if held and {reply.etag, f"W/{reply.etag}", "*"} & held:
         return Response(status_code=304, headers=headers)
     return Response(reply.body, headers=headers, media_type="application/json")

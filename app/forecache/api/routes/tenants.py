@@ -4,7 +4,7 @@ from fastapi import Request, Response
 
 from forecache.api.http import bodies
 from forecache.api.http.parsing import parse
-from forecache.api.http.replies import json_reply
+from forecache.api.http.replies import json_reply, named_tags
 from forecache.api.http.routing import make_router, needs
 from forecache.api.runtime import service_and_pools
 from forecache.api.schemas.common import DEFAULT_LIMIT, Limit, Offset, Tenant
@@ -12,6 +12,8 @@ from forecache.api.schemas.tenants import TenantPage, TenantReply, TenantRequest
 from forecache.predictors import REGISTRY
 from forecache.replies.tenants import PredictorItem, PredictorPage
 from forecache.service import tenants
+from forecache.service.preconditions import Precondition, etag
+from forecache.storage.tenants import TenantOverview
 
 router = make_router("Tenants", "/v1")
 
@@ -28,14 +30,18 @@ async def put_tenant(request: Request, tenant: Tenant) -> Response:
 
     A new cache size, objective or network publishes a plan at once. A new predictor is trained on
     the retained slots before the reply.
+
+    `If-None-Match: *` only creates. `If-Match` with the tenant's `ETag` only replaces the settings
+    that were read. Otherwise the reply is 412.
     """
     service, pools = service_and_pools(request)
     body = await bodies.receive(request, bodies.SETTINGS)
     settings = await pools.read.run(tenant, parse, body, TenantRequest)
     retrains = await pools.read.run(tenant, tenants.would_retrain, service, tenant, settings)
     pool = pools.retrain if retrains else pools.change
-    created, overview = await pool.run(tenant, tenants.put, service, tenant, settings)
-    return json_reply(TenantReply.of(overview, service.clock()), 201 if created else 200)
+    only_if = _precondition(request)
+    created, overview = await pool.run(tenant, tenants.put, service, tenant, settings, only_if)
+    return _tenant_reply(overview, service.clock(), 201 if created else 200)
 
 
 @router.get("/tenants/{tenant}", response_model=TenantReply, openapi_extra=needs("read"))
@@ -43,14 +49,14 @@ async def get_tenant(request: Request, tenant: Tenant) -> Response:
     """The settings with defaults filled in, and the tenant's status."""
     service, pools = service_and_pools(request)
     overview = await pools.read.run(tenant, tenants.get, service, tenant)
-    return json_reply(TenantReply.of(overview, service.clock()))
+    return _tenant_reply(overview, service.clock())
 
 
 @router.delete("/tenants/{tenant}", status_code=204, openapi_extra=needs("manage"))
 async def delete_tenant(request: Request, tenant: Tenant) -> None:
-    """Delete the tenant with its reports, plans and keys."""
+    """Delete the tenant with its reports, plans and keys. It honours `If-Match`."""
     service, pools = service_and_pools(request)
-    await pools.change.run(tenant, tenants.delete, service, tenant)
+    await pools.change.run(tenant, tenants.delete, service, tenant, _precondition(request))
 
 
 @router.get("/tenants", response_model=TenantPage, openapi_extra=needs("read"))
@@ -84,3 +90,14 @@ async def list_predictors(
         for name, entry in list(REGISTRY.items())[offset : offset + limit]
     ]
     return json_reply(PredictorPage(len(REGISTRY), items))
+
+
+def _precondition(request: Request) -> Precondition:
+    return Precondition(named_tags(request, "if-match"), named_tags(request, "if-none-match"))
+
+
+def _tenant_reply(overview: TenantOverview, now: float, status: int = 200) -> Response:
+    reply = json_reply(TenantReply.of(overview, now), status)
+    # The status moves while the tag stays, so no cache may keep the body under it.
+    reply.headers.update({"ETag": etag(overview.row), "Cache-Control": "no-store"})
+    return reply

@@ -17,7 +17,10 @@ from forecache.ids import NAME_PATTERN, NAME_RULE, is_name
 from forecache.service.ingest.reports import Report
 from forecache.validation import MAX_NUMBER, Counts, Integer, StrictModel, shown
 
-_RFC_3339 = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):(\d\d)(?:\.\d+)?(Z|[+-]\d\d:\d\d)", re.A)
+# Also with ISO 8601's shorter offsets, which strftime, Java and PostgreSQL write.
+_RFC_3339 = re.compile(
+    r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):(\d\d)(?:\.\d+)?(Z|[+-]\d\d(?::?\d\d)?)", re.A
+)
 
 
 def _unix_seconds(timestamp: object) -> float:
