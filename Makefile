@@ -8,7 +8,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test quick lint format bench-setup constraints up down
+.PHONY: run test quick test-lowest lint format bench-setup constraints up down
 
 run: .venv/.run  ## Serve on SQLite, with a demo tenant
 	@$(BIN)/forecache serve --demo --host $(HOST) --port $(PORT)
@@ -18,6 +18,12 @@ test: .venv/.test  ## Run the tests; ARGS goes to pytest
 
 quick: .venv/.test  ## Run all but the slow tests, between commits
 	$(PYTEST) -m 'not slow' $(ARGS)
+
+test-lowest:  ## Run `make quick`'s tests on the lowest dependencies that pyproject.toml allows
+	set -e; scratch=$$(mktemp -d); trap 'rm -r $$scratch' EXIT; $(PYTHON) -m venv $$scratch; \
+	sed -n '/^dependencies/,/^]/s/ *"\([^[>]*\).*>=\([^"]*\)".*/\1==\2/p' pyproject.toml > $$scratch/lowest; \
+	$$scratch/bin/pip install --quiet --no-compile -c $$scratch/lowest -e '.[test]'; \
+	$$scratch/bin/python -m pytest -q -m 'not slow' $(ARGS)
 
 lint: .venv/.lint  ## Check style, types and the layers
 	$(BIN)/ruff check .
@@ -37,6 +43,14 @@ constraints:  ## Pin the newest versions that pyproject.toml allows
 	$$scratch/bin/pip freeze --exclude-editable > constraints.txt; rm -r $$scratch
 
 up: .env  ## Start the service and PostgreSQL in Docker
+	@! grep -q '^FORECACHE_DATABASE_URL=' .env || { \
+	echo "Take FORECACHE_DATABASE_URL out of .env: docker-compose.yml sets it." >&2; exit 1; }
+	$(COMPOSE) up --detach postgres
+	@# PostgreSQL takes its password only at its first start, and .env may be newer than that.
+	@printf '%s\n' '\getenv password POSTGRES_PASSWORD' "ALTER ROLE forecache PASSWORD :'password'" \
+	| $(COMPOSE) exec -T postgres sh -c \
+	'for try in $$(seq 120); do pg_isready -q -h 127.0.0.1 && break; sleep 1; done; \
+	psql -X -q -v ON_ERROR_STOP=1 -U forecache'
 	$(COMPOSE) up --build --detach
 	@echo "Forecache is starting on http://127.0.0.1:8000. Its admin key is in .env."
 

@@ -1,7 +1,15 @@
 # `make up` writes a random password and admin key to .env, and starts these.
+x-logging: &rotated
+  driver: json-file
+  options:
+    max-size: 20m
+    max-file: "5"
+
 services:
   forecache:
     build: .
+    # Any other FORECACHE_ setting goes there too.
+    env_file: .env
     environment:
       FORECACHE_DATABASE_URL: postgresql://forecache:${POSTGRES_PASSWORD:?run make up}@postgres/forecache
       FORECACHE_ADMIN_KEY: ${FORECACHE_ADMIN_KEY:?run make up}
@@ -13,6 +21,7 @@ services:
     # The service takes up to 25 seconds to finish the requests in flight.
     stop_grace_period: 30s
     restart: unless-stopped
+    logging: *rotated
 
   postgres:
     image: postgres:15
@@ -27,6 +36,7 @@ services:
       interval: 5s
       retries: 12
     restart: unless-stopped
+    logging: *rotated
 
 volumes:
   postgres:

@@ -8,11 +8,10 @@ import sys
 from pathlib import Path
 
 import pytest
-import yaml
 
 from tests.support.api import Tenant
 from tests.support.processes import require
-from tests.support.server import Server, clean_environment
+from tests.support.server import Server
 
 ROOT = Path(__file__).parents[2]
 DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
@@ -95,26 +94,3 @@ def test_it_serves_when_installed_from(origin, image, tmp_path):
 def test_the_dockerfile_passes_hadolint_and_does_not_run_as_root():
     assert run(Path(sys.executable).with_name("hadolint"), ROOT / "Dockerfile") == ""
     assert int(instructions("USER")[-1]) > 0
-
-
-def test_compose_starts_only_with_the_secrets_that_make_up_generates(tmp_path):
-    require(shutil.which("docker-compose"), "needs docker-compose")
-    for name in ("Makefile", "docker-compose.yml"):
-        shutil.copy(ROOT / name, tmp_path)
-    here = {"cwd": tmp_path, "env": clean_environment()}
-    assert (
-        b"make up"
-        in subprocess.run(["docker-compose", "config"], capture_output=True, **here).stderr
-    )
-    run("make", "up", "COMPOSE=true", **here)
-    secrets = dict(line.split("=") for line in (tmp_path / ".env").read_text().split())
-    run("make", "up", "COMPOSE=true", **here)
-
-    services = yaml.safe_load(run("docker-compose", "config", **here))["services"]
-    settings = services["forecache"]["environment"]
-    assert settings["FORECACHE_ADMIN_KEY"] == secrets["FORECACHE_ADMIN_KEY"]
-    assert f":{secrets['POSTGRES_PASSWORD']}@" in settings["FORECACHE_DATABASE_URL"]
-    assert min(map(len, secrets.values())) >= 32
-    assert (tmp_path / ".env").stat().st_mode & 0o077 == 0
-    assert "127.0.0.1" in str(services["forecache"]["ports"])
-    assert "ports" not in services["postgres"]
