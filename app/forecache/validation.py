@@ -10,12 +10,12 @@ from typing import Annotated, Any
 
 from pydantic import (
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
     PlainSerializer,
     PlainValidator,
     WithJsonSchema,
+    field_validator,
     model_validator,
 )
 from pydantic_core import PydanticCustomError
@@ -38,7 +38,7 @@ def integer_if_whole(value: object) -> object:
 
 
 # Strict, or pydantic would read `true` as 1 and "5" as 5.
-Integer = Annotated[int, Field(strict=True), BeforeValidator(integer_if_whole)]
+Integer = Annotated[int, Field(strict=True)]
 Number = Annotated[
     float,
     Field(strict=True, allow_inf_nan=False),
@@ -62,6 +62,11 @@ class StrictModel(BaseModel):
                     fault = unknown_name("field", name, cls.model_fields)
                     raise PydanticCustomError("unknown_field", "{fault}", {"fault": fault})
         return data
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _whole_numbers(cls, value: object) -> object:
+        return integer_if_whole(value)
 
 
 @contextmanager

@@ -121,3 +121,8 @@ def test_a_character_that_would_reverse_a_message_is_escaped(lone):
         lone.get(reversing),
     ):
         assert "é\\u202egpj" in reply.json()["detail"]
+
+
+def test_the_ranges_of_whole_numbers_are_in_the_openapi_document(lone):
+    schemas = lone.client.get("/openapi.json").json()["components"]["schemas"]
+    assert schemas["TenantRequest"]["properties"]["slot_seconds"]["minimum"] == 1
