@@ -1,0 +1,50 @@
+"""The part of the fleet's forecast that a station steers by."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forecache.steering.compiling import compiled
+from forecache.steering.keys import Records, Table, build_table, cell_of, column
+
+FORECAST_ITEM = np.dtype([("key", "i8"), ("size", "i8"), ("share", "f4"), ("repeated", "?")])
+FEWEST_ITEMS, MOST_ITEMS = 1024, 16_384
+
+
+def forecast_limit(held_count: int) -> int:
+    """How many of the most popular contents a station fetches, if it holds this many objects.
+
+    Twice as many, as a power of two so that stations ask for the same few replies.
+    """
+    return min(max(1 << (2 * held_count - 1).bit_length(), FEWEST_ITEMS), MOST_ITEMS)
+
+
+class FleetForecast:
+    """Contents, by key, with their shares of the coming slot's requests. Stations can share one.
+
+    `sizes` are -1 where unknown. `repeated` says which the fleet was asked for more than once.
+    Only what has both is fetched ahead.
+    """
+
+    def __init__(
+        self, contents: ArrayLike, popularity: ArrayLike, sizes: ArrayLike, repeated: ArrayLike
+    ) -> None:
+        keys = column(contents, np.int64)
+        shares = column(popularity, np.float64, len(keys))
+        if not np.all((shares >= 0) & (shares <= 1 + 1e-9)):
+            raise ValueError("a forecast's popularity must be from 0 to 1")
+        self.items = np.empty(len(keys), FORECAST_ITEM)
+        self.items["key"], self.items["share"] = keys, shares
+        self.items["size"] = column(sizes, np.int64, len(keys))
+        self.items["repeated"] = column(repeated, np.bool_, len(keys))
+        self.table = build_table(self.items, len(keys))
+
+    def set_shares(self, objects: Records) -> None:
+        """Give each object its content's share, or 0."""
+        _set_shares(self.table, self.items, objects)
+
+
+@compiled
+def _set_shares(table: Table, items: Records, objects: Records) -> None:
+    for row in range(len(objects)):
+        found = table[cell_of(table, items, objects[row].content)]
+        objects[row].share = items[found].share if found >= 0 else 0.0
