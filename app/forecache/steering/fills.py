@@ -51,7 +51,8 @@ def hot_at_neighbours(table: ObjectTable) -> Records:
     items = items[free_to_copy & (items["requests"] >= _HOT_REQUESTS)]
     shares = table.appraise(items, as_rates=True) * table.station["tick"]
     heat = shares * table.station["room"] / items["size"]
-    return items.take(np.argsort(-heat, kind="stable")[: np.count_nonzero(heat >= _HOT)])
+    hottest: Records = items[np.argsort(-heat, kind="stable")]
+    return hottest[: np.count_nonzero(heat >= _HOT)]
 
 
 def worth_fetching(table: ObjectTable, forecast: FleetForecast, barred: Integers) -> Records:
