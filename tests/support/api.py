@@ -42,8 +42,8 @@ class Tenant:
         assert reply.is_success, reply.text
         return self
 
-    def report(self, slot, counts, source=None):
-        body = {"slot": slot, "counts": counts} | ({"source": source} if source else {})
+    def report(self, slot, counts, source=None, **more):
+        body = {"slot": slot, "counts": counts, **more} | ({"source": source} if source else {})
         return self.client.post(f"{self.path}/reports", json=body)
 
     def feed(self, counts_by_slot, first_slot=1):

@@ -18,7 +18,17 @@ from starlette.routing import Match, Route
 from forecache.api.http.middleware import RequestMiddleware
 from forecache.api.http.problems import Problem, ProblemError
 from forecache.api.http.routing import BODY_MODELS, SCHEMAS
-from forecache.api.routes import catalog, dashboard, health, keys, plans, reports, solve, tenants
+from forecache.api.routes import (
+    catalog,
+    dashboard,
+    health,
+    keys,
+    plans,
+    reports,
+    solve,
+    tenants,
+    traffic,
+)
 from forecache.api.runtime import Runtime
 from forecache.service import Service
 from forecache.service.ingest.scheduler import Scheduler
@@ -31,7 +41,7 @@ and serves the best caching probabilities and each station's list.
 To try it: create a tenant, send it a report, then read its placement.
 """
 # The busiest routes come first, since matching goes down the list.
-_MODULES = (plans, reports, tenants, catalog, solve, keys, health, dashboard)
+_MODULES = (plans, reports, traffic, tenants, catalog, solve, keys, health, dashboard)
 # Generated clients name their classes after the schemas, so those keep their released names.
 _SCHEMA_NAMES = {
     "FullTenantStatus": "TenantStatus",

@@ -21,6 +21,16 @@ _TENANT_GAUGES = {
     "slot_requests": "Requests in the last closed slot.",
     "success": "The deciding predictor's success in the last scored slot.",
     "regret": "How far that was below perfect foresight.",
+    "unsized_contents": "Contents that are not placed for want of a size.",
+    "traffic_requests": "Requests that the caches answered in the last closed slot.",
+    "traffic_hits": "Those of them that were hits.",
+    "traffic_bytes": "Bytes that the caches sent to users in that slot.",
+    "traffic_origin_bytes": "Bytes that they fetched from the origin, fills included.",
+    "traffic_fill_bytes": "Bytes that they fetched ahead.",
+    "traffic_neighbour_bytes": "Bytes that they fetched from each other.",
+    "traffic_lru_origin_bytes": "Bytes that plain LRU caches would have fetched from the origin.",
+    "traffic_saved_bytes": "Origin bytes saved against LRU. A loss is negative.",
+    "traffic_sources": "Reports that gave traffic for that slot.",
 }
 
 
@@ -41,13 +51,17 @@ class _TenantGauges(Collector):
             name: GaugeMetricFamily(f"forecache_{name}", meaning, labels=["tenant"])
             for name, meaning in _TENANT_GAUGES.items()
         }
-        for (row, open_slots, published_at), slot_seconds, silent, requests, score in tenants or ():
+        for overview, slot_seconds, silent, requests, score, traffic in tenants or ():
+            row, open_slots, published_at, _ = overview
             values: dict[str, float] = {
                 "slot_seconds": slot_seconds,
                 "open_slots": open_slots,
                 "contents": row.contents,
                 "silent_sources": silent,
+                "unsized_contents": row.unsized,
             }
+            if traffic:
+                values |= {f"traffic_{name}": value for name, value in traffic._asdict().items()}
             if requests is not None:
                 values["slot_requests"] = requests
             if published_at is not None:

@@ -17,9 +17,10 @@ from forecache.client.addresses import checked_id, checked_url
 from forecache.client.errors import RefusedError, UnavailableError
 from forecache.client.transport import transport_to
 from forecache.errors import InputError
-from forecache.replies.plans import Forecast, Manifest, Placement
+from forecache.replies.plans import Forecast, Manifest, Placement, Steering
 from forecache.replies.reports import Receipt
 from forecache.replies.tenants import Tenant
+from forecache.replies.traffic import SlotTraffic, SourceTraffic, SourceTrafficPage, TrafficPage
 
 _Reply = TypeVar("_Reply")
 
@@ -101,14 +102,24 @@ class Client:
         slot: int | None = None,
         timestamp: datetime | float | None = None,
         source: str | None = None,
+        sizes: Mapping[str, int] | None = None,
+        traffic: Mapping[str, int] | None = None,
+        exclusive: bool = False,
     ) -> Receipt:
-        """Report a whole slot or, with `source`, a part of it. Give `slot` or `timestamp`."""
+        """Report a whole slot or, with `source`, a part of it. Give `slot` or `timestamp`.
+
+        `sizes` are whole objects' bytes by content id, and `traffic` is what the cache did.
+        An `exclusive` report is refused if its slot has another.
+        """
         instant = timestamp.isoformat() if isinstance(timestamp, datetime) else timestamp
-        try:
-            counts = dict(counts)
-        except (TypeError, ValueError):
-            raise InputError("counts must map each content id to its number of requests") from None
-        body = _given(slot=slot, timestamp=instant, source=source, counts=counts)
+        body = _given(slot=slot, timestamp=instant, source=source, exclusive=exclusive or None)
+        body["counts"] = _as_dict(
+            counts, "counts must map each content id to its number of requests"
+        )
+        if sizes is not None:
+            body["sizes"] = _as_dict(sizes, "sizes must map each content id to its bytes")
+        if traffic is not None:
+            body["traffic"] = _as_dict(traffic, "traffic must map names such as hits to numbers")
         return self._typed(self._call("POST", tenant, "/reports", body=body), Receipt)
 
     def close_slot(self, tenant: str, slot: int) -> None:
@@ -132,6 +143,24 @@ class Client:
         """What one station should hold and, with `since`, how that differs from that plan."""
         route = f"/stations/{checked_id('station', station)}/manifest"
         return self._typed(self._call("GET", tenant, route, query=_given(since=since)), Manifest)
+
+    def steering(self, tenant: str, station: str, *, limit: int | None = None) -> Steering:
+        """All that one station steers its cache by, with the `limit` most popular contents."""
+        route = f"/stations/{checked_id('station', station)}/steering"
+        return self._typed(self._call("GET", tenant, route, query=_given(limit=limit)), Steering)
+
+    def traffic(
+        self, tenant: str, *, source: str | None = None, limit: int = _PAGE_ITEMS
+    ) -> list[SlotTraffic]:
+        """What the caches, or one of them, really did in the `limit` newest slots, newest first."""
+        reply = self._call("GET", tenant, "/traffic", query=_given(source=source, limit=limit))
+        return self._typed(reply, TrafficPage).items
+
+    def traffic_by_source(self, tenant: str, *, slots: int | None = None) -> list[SourceTraffic]:
+        """Each source's traffic in the newest closed slots, the one that saved least first."""
+        query = _given(slots=slots, limit=_PAGE_ITEMS)
+        reply = self._call("GET", tenant, "/traffic/sources", query=query)
+        return self._typed(reply, SourceTrafficPage).items
 
     def _pages(self, tenant: str, route: str, limit: int | None) -> dict[str, Any]:
         """Join pages, all read from the first page's plan."""
@@ -216,7 +245,7 @@ class Client:
         response = self._http.send(request)
         if known and response.status_code == 304:
             return known
-        if request.url.path.endswith("/manifest") and "ETag" in response.headers:
+        if request.url.path.endswith(("/manifest", "/steering")) and "ETag" in response.headers:
             self._last_manifest = (request.url, response)
         return response
 
@@ -250,6 +279,13 @@ def _built_in(value: object) -> object:
         number = float(value)
         return int(number) if number.is_integer() else number
     raise TypeError(f"{repr(value)[:60]} is neither text nor a number")
+
+
+def _as_dict(mapping: Mapping[str, float], rule: str) -> dict[str, float]:
+    try:
+        return dict(mapping)
+    except (TypeError, ValueError):
+        raise InputError(rule) from None
 
 
 def _given(**fields: object) -> dict[str, Any]:

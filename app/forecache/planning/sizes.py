@@ -10,13 +10,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from forecache.arrays import Floats, Indices
+from forecache.arrays import Floats, Indices, Mask
 from forecache.planning.content_index import ContentIndex, id_array
 
 MAX_UNREQUESTED = 1_000_000
 """So many sizes are kept for contents that are not in the index. Beyond that the oldest go."""
 
 Slots = NDArray[np.int64]
+
+
+def newer_or_larger(sizes: Floats, slots: Slots | int, held: Floats, held_slots: Slots) -> Mask:
+    """Which of these sizes replace those that are held."""
+    return np.where(slots == held_slots, sizes > held, (slots > held_slots) & (sizes >= 0))
 
 
 class SizeTable:
@@ -62,8 +67,7 @@ class SizeTable:
     def update(self, positions: Indices, sizes: Floats, slots: Slots) -> None:
         """Take those of these sizes that win. No position may be given twice."""
         self.reserve(len(self.index) if len(positions) else 0)
-        held = self.slots[positions]
-        wins = np.where(slots == held, sizes > self.sizes[positions], slots > held)
+        wins = newer_or_larger(sizes, slots, self.sizes[positions], self.slots[positions])
         self.sizes[positions[wins]], self.slots[positions[wins]] = sizes[wins], slots[wins]
 
     def merge(self, other: "SizeTable") -> None:

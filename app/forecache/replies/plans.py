@@ -1,5 +1,7 @@
 """Forecasts, placements and manifests."""
 
+from typing import Literal
+
 from forecache.replies.base import TOTAL, Page, Reply, doc
 
 
@@ -75,6 +77,24 @@ class Manifest(FromPlan):
     size: float = doc("The sum of their sizes.", example=1)
     add: list[str] | None = doc("Only with `since`. Null if that plan is gone.", default=None)
     remove: list[str] | None = doc("Likewise.", default=None)
+
+
+class Steering(Reply):
+    """All that one station steers its cache by. The forecast is four lists of equal length."""
+
+    plan: int | None = doc("Null, and the forecast empty, until there is a plan.", example=12)
+    slot: int | None = doc("The slot that the plan is for.", example=1988161)
+    slot_seconds: int = doc(example=900)
+    objective: Literal["asp", "hit_ratio"]
+    weight: Literal["requests", "bytes"]
+    unit: Literal["contents", "bytes"]
+    contents: list[str] = doc("Most popular first.", example=["/video/a.mp4"])
+    popularity: list[float] = doc(example=[0.81])
+    sizes: list[int | None] = doc("In bytes, or null if unknown.", example=[4_000_000])
+    repeated: list[bool] = doc("Whether it has had more than one request.", example=[True])
+    pinned: list[str] = doc(example=[])
+    blocked: list[str] = doc(example=[])
+    manifest: list[str] = doc("The station's, under `asp`. Otherwise empty.", example=[])
 
 
 class WhatIfItem(Reply):

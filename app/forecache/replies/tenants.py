@@ -26,6 +26,8 @@ class FullTenantStatus(TenantStatus):
     predictors: list[str] = doc(
         "As scores name them, the deciding one first.", example=["auto", "ppm-ol"]
     )
+    unsized_contents: int = doc("How many are not placed for want of a size.", example=0)
+    waiting_for: str | None = doc("What keeps the oldest open slot from closing.")
 
 
 class Tenant(Reply):
@@ -43,7 +45,7 @@ class CatalogItem(Reply):
     """A content's size, pin and block."""
 
     content: str = doc(example="/alert.html")
-    size: float = doc(example=0.1)
+    size: float = doc("If none was set: 1, or 0 where `unit` is `bytes`.", example=0.1)
     pinned: bool
     blocked: bool = doc(example=False)
 

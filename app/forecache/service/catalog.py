@@ -1,14 +1,14 @@
 """Sizes, pins and blocks."""
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from typing_extensions import TypedDict
 
-from forecache.planning import Catalog
+from forecache.planning import Catalog, ContentIndex, Placer
 from forecache.service.context import Service, tenant_row
 from forecache.service.errors import UnacceptableError
+from forecache.service.settings import stored_settings
 from forecache.service.state import loading
 from forecache.service.state.update import TenantUpdate, commit, tenant_lock
 from forecache.storage import DamagedError
@@ -40,8 +40,12 @@ def patch(service: Service, tenant: str, changes: Mapping[str, CatalogChange]) -
     with tenant_lock(service, tenant):
         stored = loading.StoredTenant(service, tenant)
         catalog = _changed(before := stored.catalog(), changes)
-        check_pins_fit(catalog, stored.settings.cache_size)
-        return commit(stored, _UNCHANGED if catalog == before else _replanned(stored, catalog))
+        check_pins_fit(Placer(ContentIndex(), stored.settings.rules(catalog)))
+        if catalog == before:
+            return commit(stored, _UNCHANGED)
+        return commit(
+            stored, _replanned(stored, catalog, pins_more=not catalog.pinned <= before.pinned)
+        )
 
 
 def clear(service: Service, tenant: str) -> None:
@@ -58,24 +62,24 @@ def clear(service: Service, tenant: str) -> None:
 
 def page(service: Service, tenant: str, limit: int, offset: int) -> tuple[int, list[CatalogEntry]]:
     with service.database.snapshot() as session:
-        catalog = loading.load_catalog(service, session, tenant_row(session, tenant))
+        row = tenant_row(session, tenant)
+        catalog = loading.load_catalog(service, session, row)
+    default = 1.0 if stored_settings(row.settings).unit == "contents" else 0.0
     contents = sorted(
         [*catalog.sizes, *(catalog.pinned | catalog.blocked).difference(catalog.sizes)]
     )
     return len(contents), [
         CatalogEntry(
-            each, catalog.sizes.get(each, 1.0), each in catalog.pinned, each in catalog.blocked
+            each, catalog.sizes.get(each, default), each in catalog.pinned, each in catalog.blocked
         )
         for each in contents[offset : offset + limit]
     ]
 
 
-def pinned_size(catalog: Catalog) -> float:
-    return math.fsum(catalog.sizes.get(content, 1.0) for content in catalog.pinned)
-
-
-def check_pins_fit(catalog: Catalog, cache_size: float) -> None:
-    if (needed := pinned_size(catalog)) > cache_size:
+def check_pins_fit(placer: Placer) -> None:
+    """As far as the placer knows their sizes."""
+    catalog, cache_size = placer.rules.catalog, placer.rules.cache_size
+    if (needed := placer.pinned_size()) > cache_size:
         raise UnacceptableError(
             "pins_do_not_fit",
             f"The {len(catalog.pinned)} pinned contents have size {whole_if_possible(needed)} in "
@@ -83,8 +87,12 @@ def check_pins_fit(catalog: Catalog, cache_size: float) -> None:
         )
 
 
-def _replanned(stored: loading.StoredTenant, catalog: Catalog) -> TenantUpdate:
+def _replanned(
+    stored: loading.StoredTenant, catalog: Catalog, pins_more: bool = False
+) -> TenantUpdate:
     planner = stored.take_planner(catalog)
+    if pins_more:  # Pins that reports have shown to be too large stop no other change.
+        check_pins_fit(planner.placer)
     planner.place()
     return TenantUpdate(catalog=catalog, planner=planner, plan="new")
 

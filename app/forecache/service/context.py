@@ -22,7 +22,8 @@ class Service:
         self.database = Database(config.database_url, config.database_wait_seconds)
         self.locks = TenantLocks(self.database)
         self.cache = MemoryCache(config.cache_mb << 20)
-        self.checkpoints_due: set[str] = set()
+        self.upkeep_due: set[str] = set()
+        """The tenants for which the scheduler should run `closing.keep_up`."""
         self.metrics = CollectorRegistry()
         self.reports_counted = Counter(
             "forecache_reports",

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from forecache.planning import DEFAULT_MAX_CONTENTS, Catalog, PlacementRules
 from forecache.planning.inputs import YEAR_SECONDS, MaxContents, NetworkSettings, SlotSeconds
+from forecache.planning.rules import Unit, Weight
 from forecache.predictors import DEFAULT_PREDICTOR, REGISTRY, PredictorSpec, predictor_spec
 from forecache.radio import Objective, success_curve
 from forecache.validation import Integer, Number, Size, StrictModel, as_value_error
@@ -41,7 +42,15 @@ class PredictorSettings(BaseModel):
 class TenantSettings(StrictModel):
     """All that an operator chooses for a tenant."""
 
-    cache_size: Size = Field(description="The room in one station's cache, in content sizes.")
+    cache_size: Size = Field(description="The room in one station's cache, in `unit`.")
+    unit: Unit = Field(
+        "contents",
+        description="With `bytes`, sizes are learnt from reports. The catalog overrides them.",
+    )
+    weight: Weight = Field(
+        "requests",
+        description="What the plan serves the most of: `requests`, or `bytes` of traffic.",
+    )
     slot_seconds: SlotSeconds = Field(900, description="Fixed once there are reports.")
     objective: Objective = Field(
         "asp", description="`asp`: success in the radio network. `hit_ratio`: a plain cache."
@@ -55,7 +64,7 @@ class TenantSettings(StrictModel):
         None, description="A slot closes as soon as this many sources have reported."
     )
     grace_seconds: Number = Field(
-        60, ge=0, le=YEAR_SECONDS, description="A slot closes this long after its first share."
+        60, ge=0, le=YEAR_SECONDS, description="A slot closes this long after its first report."
     )
     retention_slots: Integer = Field(
         1000, ge=1, le=1_000_000, description="Older slots' reports and scores are deleted."
@@ -87,7 +96,9 @@ class TenantSettings(StrictModel):
 
     def rules(self, catalog: Catalog) -> PlacementRules:
         curve = success_curve(self.network.build(), self.objective)
-        return PlacementRules(self.cache_size, curve, self.max_churn, catalog)
+        return PlacementRules(
+            self.cache_size, curve, self.max_churn, catalog, self.unit, self.weight
+        )
 
 
 @lru_cache(maxsize=4096)

@@ -1,8 +1,9 @@
 """Creating, changing, listing and deleting tenants."""
 
+from contextlib import nullcontext
 from typing import Literal
 
-from forecache.planning import bytes_per_content
+from forecache.planning import ContentIndex, Placer, bytes_per_content
 from forecache.service.catalog import check_pins_fit
 from forecache.service.context import Service, tenant_row
 from forecache.service.errors import ConflictError, UnacceptableError, no_tenant
@@ -11,11 +12,17 @@ from forecache.service.ingest.retraining import RetrainingPass
 from forecache.service.preconditions import UNCONDITIONAL, Precondition
 from forecache.service.settings import TenantSettings, stored_settings
 from forecache.service.state.loading import StoredTenant
-from forecache.service.state.update import TenantUpdate, commit, new_version, tenant_lock
+from forecache.service.state.update import (
+    TenantUpdate,
+    commit,
+    new_version,
+    retraining_lock,
+    tenant_lock,
+)
 from forecache.storage import Session, slots, tenants
 from forecache.storage.tenants import TenantOverview
 
-_SHAPING = ("cache_size", "objective", "network")
+_SHAPING = ("cache_size", "unit", "weight", "objective", "network")
 
 
 def put(
@@ -23,7 +30,11 @@ def put(
 ) -> tuple[bool, TenantOverview]:
     """Create the tenant or replace its settings. Says whether it was created, and how it stands."""
     _check_state_fits(service, settings)
-    with tenant_lock(service, tenant):
+    retrains = would_retrain(service, tenant, settings)
+    with (
+        retraining_lock(service, tenant) if retrains else nullcontext(),
+        tenant_lock(service, tenant),
+    ):
         with service.database.write() as session:
             created = tenants.create(session, tenant, settings.model_dump_json(), new_version())
             if created:
@@ -72,7 +83,7 @@ def _change(stored: StoredTenant, new: TenantSettings) -> None:
     service, tenant, old = stored.service, stored.name, stored.settings
     with service.database.read() as session:
         _check_slot_length(session, tenant, old, new)
-    check_pins_fit(stored.catalog(), new.cache_size)
+    check_pins_fit(Placer(ContentIndex(), new.rules(stored.catalog())))
     retraining = RetrainingPass(stored, new)
 
     def write_rows(session: Session) -> None:
@@ -106,6 +117,8 @@ def _replanned(
     planner.max_contents = new.max_contents
     planner.forget_coldest()
     planner.set_rules(new.rules(stored.catalog()))
+    if (new.cache_size, new.unit) != (old.cache_size, old.unit):
+        check_pins_fit(planner.placer)
     planner.place()
     # A new predictor may have had only empty slots to learn from. Then the old plan still holds.
     is_new = reshaped or new.deciding_key in planner.placements

@@ -1,17 +1,18 @@
-"""The reports table: each report's counts, as it was sent."""
+"""The reports table, and the receipts of the reports that have been folded into a slot's sum."""
 
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
-import numpy as np
-from sqlalchemy import ColumnElement, bindparam, func, select, update
+from sqlalchemy import ColumnElement, bindparam, delete, func, insert, select, update
 
-from forecache.storage import codec
 from forecache.storage.compiled import CompiledStatement
 from forecache.storage.database import Session
-from forecache.storage.schema import reports
+from forecache.storage.errors import BusyError
+from forecache.storage.schema import receipts, reports, slots
 
 WHOLE_SLOT = ""
+SUM = "*"
+"""The source of a row that sums others. No real source can have this name."""
 _BATCH_BYTES = 4 << 20
 _BATCH_REPORTS = 500
 
@@ -19,14 +20,13 @@ _ADD = CompiledStatement("""
     INSERT INTO reports (tenant, slot, source, waiting, counts)
     VALUES (:tenant, :slot, :source, :waiting, :counts) ON CONFLICT DO NOTHING RETURNING slot
 """)
-_STOP_WAITING = (
-    update(reports)
-    .where(
-        reports.c.tenant == bindparam("its_tenant"),
-        reports.c.slot == bindparam("its_slot"),
-        reports.c.source == bindparam("its_source"),
-    )
-    .values(waiting=False)
+_DIGEST = CompiledStatement(
+    "SELECT digest FROM receipts WHERE tenant = :tenant AND slot = :slot AND source = :source"
+)
+_ONE = update(reports).where(
+    reports.c.tenant == bindparam("its_tenant"),
+    reports.c.slot == bindparam("its_slot"),
+    reports.c.source == bindparam("its_source"),
 )
 
 
@@ -37,13 +37,6 @@ class ReportRef(NamedTuple):
     source: str
     waiting: bool
     size: int
-
-
-def encode_counts(counts: Mapping[str, float]) -> tuple[bytes, float]:
-    """The stored form of these counts, and their sum."""
-    values = np.fromiter(counts.values(), float, len(counts))
-    arrays = {"contents": codec.pack_texts(counts), "counts": values}
-    return bytes(codec.encode(arrays, compress=True)), float(values.sum())
 
 
 def add(session: Session, tenant: str, slot: int, source: str, counts: bytes, late: bool) -> bool:
@@ -66,10 +59,12 @@ def oldest_waiting(session: Session, tenant: str) -> int | None:
     return found
 
 
-def mark_learnt(session: Session, tenant: str, refs: Collection[ReportRef]) -> None:
+def mark_learnt(
+    session: Session, tenant: str, refs: Collection[ReportRef], learnt: bool = True
+) -> None:
     if refs:
         rows = [{"its_tenant": tenant, "its_slot": r.slot, "its_source": r.source} for r in refs]
-        session.execute(_STOP_WAITING, rows)
+        session.execute(_ONE.values(waiting=not learnt), rows)
 
 
 def batches(refs: Collection[ReportRef]) -> Iterator[tuple[int, list[str]]]:
@@ -86,21 +81,43 @@ def batches(refs: Collection[ReportRef]) -> Iterator[tuple[int, list[str]]]:
         yield slot, sources
 
 
-def read(
-    session: Session, tenant: str, slot: int, sources: list[str]
-) -> Iterator[dict[str, float]]:
-    """The counts of these reports, in order of source. They are fetched now, and decoded lazily."""
-    query = select(reports.c.source, reports.c.counts).where(
-        reports.c.tenant == tenant, reports.c.slot == slot, reports.c.source.in_(sources)
-    )
+def read(session: Session, tenant: str, slot: int, sources: list[str]) -> list[tuple[str, bytes]]:
+    """These reports, in order of source."""
+    query = select(reports.c.source, reports.c.counts).where(_among(tenant, slot, sources))
     rows = session.execute(query.order_by(reports.c.source)).all()
-    return (_decode(data, tenant, slot, source) for source, data in rows)
+    _check_all_there(tenant, slot, len(rows), sources)
+    return [(source, data) for source, data in rows]
 
 
-def _decode(data: bytes, tenant: str, slot: int, source: str) -> dict[str, float]:
-    sender = f" from {source!r}" if source else ""
-    arrays = codec.decode(data, f"The report{sender} for slot {slot} of tenant {tenant!r}")
-    return dict(zip(codec.unpack_texts(arrays["contents"]), arrays["counts"].tolist(), strict=True))
+def digest(session: Session, tenant: str, slot: int, source: str) -> int | None:
+    """What is left of the report with this identity, if it has been folded."""
+    row = _DIGEST.first(session, tenant=tenant, slot=slot, source=source)
+    return row[0] if row else None
+
+
+def fold(
+    session: Session, tenant: str, refs: list[ReportRef], total: bytes, digests: Mapping[str, int]
+) -> None:
+    """Replace these reports of one slot, an earlier sum among them, by their sum and receipts."""
+    for slot, sources in batches(refs):
+        deleted = session.execute(delete(reports).where(_among(tenant, slot, sources)))
+        _check_all_there(tenant, slot, deleted.rowcount, sources)
+    slot = refs[0].slot
+    if not add(session, tenant, slot, SUM, total, late=False):
+        raise BusyError(f"Slot {slot} of tenant {tenant!r} was folded meanwhile")
+    rows = [{"tenant": tenant, "slot": slot, "source": s, "digest": d} for s, d in digests.items()]
+    session.execute(insert(receipts), rows)
+    its_slot = update(slots).where(slots.c.tenant == tenant, slots.c.slot == slot)
+    session.execute(its_slot.values(folded=slots.c.folded + len(digests)))
+
+
+def _among(tenant: str, slot: int, sources: list[str]) -> ColumnElement[bool]:
+    return (reports.c.tenant == tenant) & (reports.c.slot == slot) & reports.c.source.in_(sources)
+
+
+def _check_all_there(tenant: str, slot: int, found: int, sources: list[str]) -> None:
+    if found != len(sources):
+        raise BusyError(f"Slot {slot} of tenant {tenant!r} was changed meanwhile")
 
 
 def _find(session: Session, tenant: str, condition: ColumnElement[bool]) -> list[ReportRef]:

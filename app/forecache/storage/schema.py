@@ -30,6 +30,7 @@ tenants = sa.Table(
     sa.Column("sealed_through", sa.BigInteger),
     sa.Column("closed_through", sa.BigInteger),
     sa.Column("plan", sa.BigInteger),
+    sa.Column("unsized", sa.BigInteger, nullable=False, server_default="0"),
 )
 
 slots = _owned_table(
@@ -39,6 +40,8 @@ slots = _owned_table(
     *_required(sa.Double, "requests", "opened_at"),
     # When the scheduler should close it, if nothing else has. Null once it is closed.
     sa.Column("due_at", sa.Double),
+    # How many of its reports have been folded into one.
+    sa.Column("folded", sa.BigInteger, nullable=False, server_default="0"),
     sa.Index(
         "open_slots",
         "tenant",
@@ -51,7 +54,7 @@ slots = _owned_table(
 reports = _owned_table(
     "reports",
     sa.Column("slot", sa.BigInteger, primary_key=True),
-    # Empty for a report of the whole slot.
+    # Empty for a report of the whole slot, and * for the sum of the folded ones.
     sa.Column("source", _NAME, primary_key=True),
     # Came late, and has not been learnt yet.
     sa.Column("waiting", sa.Boolean, nullable=False),
@@ -63,6 +66,24 @@ reports = _owned_table(
         sqlite_where=sa.text("waiting = 1"),
         postgresql_where=sa.text("waiting"),
     ),
+)
+
+# What is left of a folded report.
+receipts = _owned_table(
+    "receipts",
+    sa.Column("slot", sa.BigInteger, primary_key=True),
+    sa.Column("source", _NAME, primary_key=True),
+    *_required(sa.BigInteger, "digest"),
+)
+
+# See `storage.traffic.TrafficSums`.
+traffic = _owned_table(
+    "traffic",
+    sa.Column("slot", sa.BigInteger, primary_key=True),
+    # As in reports, with * for the sum of them all.
+    sa.Column("source", _NAME, primary_key=True),
+    *_required(sa.Double, "requests", "hits", "bytes", "origin_bytes", "fill_bytes"),
+    *_required(sa.Double, "neighbour_bytes", "lru_origin_bytes", "saved_bytes", "sources"),
 )
 
 sources = _owned_table(

@@ -7,12 +7,13 @@ from sqlalchemy import delete, func, select, update
 from forecache.storage.compiled import CompiledStatement
 from forecache.storage.database import Session
 from forecache.storage.paging import page
-from forecache.storage.schema import reports, scores, slots, sources, tenants
+from forecache.storage.schema import receipts, reports, scores, slots, sources, tenants, traffic
 
+_BY_SLOT = (slots, reports, receipts, traffic, scores)
 _OPEN = slots.c.due_at.is_not(None)
 _ADD_REPORT = CompiledStatement("""
     INSERT INTO slots (tenant, slot, requests, sources, opened_at, due_at)
-    VALUES (:tenant, :slot, :requests, 1, :now, :due_at)
+    VALUES (:tenant, :slot, :requests, 1, :opened_at, :due_at)
     ON CONFLICT (tenant, slot) DO UPDATE
     SET requests = slots.requests + excluded.requests, sources = slots.sources + 1
     RETURNING sources
@@ -32,11 +33,16 @@ _ROWS = select(slots.c.slot, _OPEN, slots.c.requests, slots.c.sources)
 
 
 def add_report(
-    session: Session, tenant: str, slot: int, requests: float, now: float, due_at: float | None
+    session: Session,
+    tenant: str,
+    slot: int,
+    requests: float,
+    opened_at: float,
+    due_at: float | None,
 ) -> int:
-    """Count a report into its slot, and return how many it now has. `due_at` is for a new slot."""
+    """Count a report into its slot, and return how many it has. The times are for a new slot."""
     row = _ADD_REPORT.first(
-        session, tenant=tenant, slot=slot, requests=requests, now=now, due_at=due_at
+        session, tenant=tenant, slot=slot, requests=requests, opened_at=opened_at, due_at=due_at
     )
     assert row
     return int(row[0])
@@ -58,6 +64,13 @@ def newest_first(
 def oldest_first(session: Session, tenant: str, *, is_open: bool) -> list[SlotRow]:
     query = _ROWS.where(slots.c.tenant == tenant, _OPEN if is_open else ~_OPEN)
     return [SlotRow._make(row) for row in session.execute(query.order_by(slots.c.slot))]
+
+
+def unfolded(session: Session, tenant: str, more_than: int) -> list[int]:
+    """The closed slots that keep more than so many reports whole, oldest first."""
+    whole = slots.c.sources - slots.c.folded
+    query = select(slots.c.slot).where(slots.c.tenant == tenant, ~_OPEN, whole > more_than)
+    return list(session.scalars(query.order_by(slots.c.slot)))
 
 
 def count(session: Session, tenant: str, *, only_open: bool) -> int:
@@ -108,10 +121,10 @@ def oldest_to_retain(session: Session, tenant: str, through: int, keep: int) -> 
 
 
 def remove(session: Session, tenant: str, slot: int) -> None:
-    for table in (slots, reports, scores):
+    for table in _BY_SLOT:
         session.execute(delete(table).where(table.c.tenant == tenant, table.c.slot == slot))
 
 
 def remove_before(session: Session, tenant: str, slot: int) -> None:
-    for column in (slots.c.slot, reports.c.slot, scores.c.slot, sources.c.last_slot):
+    for column in (*(table.c.slot for table in _BY_SLOT), sources.c.last_slot):
         session.execute(delete(column.table).where(column.table.c.tenant == tenant, column < slot))

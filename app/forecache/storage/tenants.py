@@ -1,5 +1,6 @@
 """The tenants table."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from sqlalchemy import bindparam, delete, func, select, text, update
@@ -31,6 +32,16 @@ class TenantRow(NamedTuple):
     contents: int
     memory: str
     """JSON that names the tenant's blobs."""
+    unsized: int
+    """The contents that cannot be placed for want of a size."""
+
+
+class OpenSlot(NamedTuple):
+    """A slot that has reports and is not closed."""
+
+    slot: int
+    sources: int
+    due_at: float
 
 
 class TenantOverview(NamedTuple):
@@ -39,6 +50,7 @@ class TenantOverview(NamedTuple):
     row: TenantRow
     open_slots: int
     published_at: float | None
+    oldest_open: OpenSlot | None
 
 
 _COLUMNS = [tenants.c[name] for name in TenantRow._fields]
@@ -51,14 +63,18 @@ _CREATE = text("""
         (tenant, settings, version, revision, retained_from, last_plan, contents, memory)
     VALUES (:tenant, :settings, :version, 0, 0, 0, 0, '{}') ON CONFLICT DO NOTHING
 """)
+_IS_OPEN = (slots.c.tenant == tenants.c.tenant) & slots.c.due_at.is_not(None)
+_OLDEST = slots.alias()
+_OLDEST_SLOT = select(func.min(slots.c.slot)).where(_IS_OPEN).correlate(tenants).scalar_subquery()
 _OVERVIEW = (
     select(
         *_COLUMNS,
-        select(func.count())
-        .where(slots.c.tenant == tenants.c.tenant, slots.c.due_at.is_not(None))
-        .scalar_subquery(),
+        select(func.count()).where(_IS_OPEN).scalar_subquery(),
         plans.c.published_at,
+        *(_OLDEST.c[name] for name in OpenSlot._fields),
     )
+    .select_from(tenants)
+    .outerjoin(_OLDEST, (_OLDEST.c.tenant == tenants.c.tenant) & (_OLDEST.c.slot == _OLDEST_SLOT))
     .outerjoin(plans, (plans.c.tenant == tenants.c.tenant) & (plans.c.plan == tenants.c.plan))
     .order_by(tenants.c.tenant)
 )
@@ -92,4 +108,16 @@ def overviews(
 ) -> list[TenantOverview]:
     query = _OVERVIEW if only is None else _OVERVIEW.where(tenants.c.tenant == only)
     rows = session.execute(query.limit(limit).offset(offset))
-    return [TenantOverview(TenantRow._make(row[:-2]), row[-2], row[-1]) for row in rows]
+    return [
+        TenantOverview(
+            TenantRow._make(row[:-5]), row[-5], row[-4], OpenSlot(*row[-3:]) if row[-5] else None
+        )
+        for row in rows
+    ]
+
+
+def progress(session: Session, names: Collection[str]) -> dict[str, tuple[int | None, int]]:
+    """These tenants' current plans and revisions."""
+    query = select(tenants.c.tenant, tenants.c.plan, tenants.c.revision)
+    rows = session.execute(query.where(tenants.c.tenant.in_(names)))
+    return {tenant: (plan, revision) for tenant, plan, revision in rows}

@@ -213,14 +213,14 @@ def test_ids_that_never_repeat_do_not_grow_the_storage_or_the_cache(client, tena
 
 def test_tenants_that_are_retraining_stall_nobody(client, tenant, monkeypatch):
     entered, release = threading.Event(), threading.Event()
-    relearn = retraining.RetrainingPass.relearn
+    relearn = retraining._relearn
 
     def slow(*arguments):
         entered.set()
         assert release.wait(60)
         return relearn(*arguments)
 
-    monkeypatch.setattr(retraining.RetrainingPass, "relearn", slow)
+    monkeypatch.setattr(retraining, "_relearn", slow)
     busy = [Tenant(client, f"busy-{number}").create() for number in range(7)]
     tenant.feed([{"a": 1}])
     with ThreadPoolExecutor(27) as pool:

@@ -12,9 +12,9 @@ from forecache.api.runtime import service_and_pools
 from forecache.api.schemas.common import DEFAULT_LIMIT, Limit, Offset, PlanNumber, Station, Tenant
 from forecache.ids import MAX_CONTENT_BYTES
 from forecache.replies.encoding import TaggedBody, for_encoding, tagged
-from forecache.replies.plans import Manifest, Placement, PopularityReply
+from forecache.replies.plans import Manifest, Placement, PopularityReply, Steering
 from forecache.replies.reports import ScoreItem, ScorePage
-from forecache.service.queries import history, plans, ranking
+from forecache.service.queries import history, plans, ranking, steering
 from forecache.validation import MAX_NUMBER
 
 router = make_router("Plans", "/v1/tenants/{tenant}")
@@ -55,6 +55,21 @@ async def get_manifest(
 
     small = sum(len(each.sampler.placement.contents) for each in (now, before) if each) <= _SMALL
     return conditional_reply(request, render() if small else await pools.read.run(tenant, render))
+
+
+@router.get(
+    "/stations/{station}/steering",
+    response_model=Steering,
+    responses=CONDITIONAL,
+    openapi_extra=needs("read"),
+)
+async def get_steering(
+    request: Request, tenant: Tenant, station: Station, limit: Limit = DEFAULT_LIMIT
+) -> Response:
+    """The top of the forecast with sizes, and the pins, blocks and settings, for one station."""
+    service, pools = service_and_pools(request)
+    reply = await pools.compute.run(tenant, steering.read, service, tenant, station, limit)
+    return conditional_reply(request, reply)
 
 
 @router.get(

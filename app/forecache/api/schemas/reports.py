@@ -2,20 +2,21 @@
 
 import re
 from datetime import datetime
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
     ConfigDict,
     Field,
     PlainValidator,
+    StrictBool,
     WithJsonSchema,
     model_validator,
 )
 
-from forecache.ids import NAME_PATTERN, NAME_RULE, is_name
+from forecache.ids import MAX_OBJECT_BYTES, NAME_PATTERN, NAME_RULE, is_name
 from forecache.service.ingest.reports import Report
-from forecache.validation import MAX_NUMBER, Counts, Integer, StrictModel, shown
+from forecache.validation import MAX_NUMBER, Counts, Integer, StrictModel, by_content, shown
 
 # Also with ISO 8601's shorter offsets, which strftime, Java and PostgreSQL write.
 _RFC_3339 = re.compile(
@@ -61,6 +62,50 @@ Source = Annotated[
 ]
 
 
+def _check_sizes(sizes: dict[str, Any]) -> dict[str, Any]:
+    values = sizes.values()
+    if (
+        {int}.issuperset(map(type, values))
+        and min(values, default=0) >= 0
+        and max(values, default=0) <= MAX_OBJECT_BYTES
+    ):
+        return sizes
+    for content, size in sizes.items():
+        if type(size) not in {int, float} or not 0 <= size <= MAX_OBJECT_BYTES or size % 1:
+            raise ValueError(
+                f"the size of {shown(content)} is {shown(size)}: "
+                "it must be a whole number of bytes from 0, up to 2^48"
+            )
+    return sizes
+
+
+_SIZE_SCHEMA = {"type": "integer", "minimum": 0, "maximum": MAX_OBJECT_BYTES}
+ObjectSizes = Annotated[dict[str, float], *by_content(_check_sizes, _SIZE_SCHEMA)]
+Amount = Annotated[Integer, Field(ge=0, le=MAX_NUMBER)] | None
+
+
+class TrafficRequest(StrictModel):
+    """What a cache really did in the slot. Give what is known."""
+
+    requests: Amount = None
+    hits: Amount = None
+    bytes: Amount = Field(None, description="Sent to users.")
+    origin_bytes: Amount = Field(None, description="Fetched from the origin, with `fill_bytes`.")
+    fill_bytes: Amount = Field(None, description="Fetched ahead.")
+    neighbour_bytes: Amount = Field(None, description="Fetched from other stations.")
+    lru_origin_bytes: Amount = Field(
+        None, description="What a plain LRU of the same room would have fetched."
+    )
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        for part, whole in (("hits", "requests"), ("fill_bytes", "origin_bytes")):
+            some, every = getattr(self, part), getattr(self, whole)
+            if some is not None and every is not None and some > every:
+                raise ValueError(f"{part} is {some}, but {whole}, which includes it, is {every}")
+        return self
+
+
 class ReportRequest(StrictModel):
     """Give `slot` or `timestamp`, not both."""
 
@@ -76,6 +121,13 @@ class ReportRequest(StrictModel):
     timestamp: Timestamp | None = Field(None, description="Any instant in the slot.")
     source: Source | None = Field(None, description="Leave it out to report the whole slot.")
     counts: Counts = Field(description="Requests by content id. Absent means zero.")
+    sizes: ObjectSizes | None = Field(
+        None, description="Whole objects' bytes by content id. Not part of the report's identity."
+    )
+    traffic: TrafficRequest | None = Field(None, description="Not part of its identity either.")
+    exclusive: StrictBool = Field(
+        False, description="Refuse it if the slot has another report, which it would count again."
+    )
 
     @model_validator(mode="after")
     def _one_time(self) -> Self:
@@ -85,4 +137,13 @@ class ReportRequest(StrictModel):
         return self
 
     def report(self) -> Report:
-        return Report(self.counts, self.slot, self.timestamp or 0, self.source)
+        traffic = self.traffic.model_dump(exclude_none=True) if self.traffic else None
+        return Report(
+            self.counts,
+            self.slot,
+            self.timestamp or 0,
+            self.source,
+            self.sizes or {},
+            traffic,
+            self.exclusive,
+        )

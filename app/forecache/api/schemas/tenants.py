@@ -6,6 +6,7 @@ from pydantic import ConfigDict, Field
 
 from forecache.replies.base import Page, moment
 from forecache.replies.tenants import FullTenantStatus, TenantRole
+from forecache.service.queries.history import waiting_for
 from forecache.service.settings import TenantSettings, stored_settings
 from forecache.storage.tenants import TenantOverview
 from forecache.validation import StrictModel
@@ -35,13 +36,15 @@ class TenantReply(TenantSettings):
 
     @staticmethod
     def of(overview: TenantOverview, now: float) -> dict[str, Any]:
-        row, open_slots, published_at = overview
+        row, open_slots, published_at, _ = overview
         settings = stored_settings(row.settings)
         status = FullTenantStatus(
             last_closed_slot=row.closed_through,
             open_slots=open_slots,
             contents=row.contents,
             plan=row.plan,
+            unsized_contents=row.unsized,
+            waiting_for=waiting_for(overview),
             plan_published_at=None if published_at is None else moment(published_at),
             plan_age_seconds=None if published_at is None else round(max(now - published_at, 0), 3),
             predictors=list(settings.labels.values()),

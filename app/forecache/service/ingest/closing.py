@@ -8,16 +8,24 @@ that keep arriving cannot hold it up, and a crash between the two loses nothing.
 import logging
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 
 from forecache.planning import Score
 from forecache.service.context import Service, tenant_row
 from forecache.service.errors import NotFoundError
-from forecache.service.ingest import summing
+from forecache.service.ingest import folding, summing
 from forecache.service.settings import TenantSettings
 from forecache.service.state.loading import StoredTenant
-from forecache.service.state.update import CHECKPOINT_DELTAS, TenantUpdate, commit, tenant_lock
-from forecache.storage import Session, reports, scores, slots, tenants
+from forecache.service.state.update import (
+    CHECKPOINT_DELTAS,
+    TenantUpdate,
+    commit,
+    retraining_lock,
+    tenant_lock,
+)
+from forecache.storage import DamagedError, Session, reports, scores, slots, tenants
+from forecache.storage.errors import BusyError
 from forecache.storage.scores import ScoreRow
 from forecache.storage.tenants import TenantRow
 
@@ -88,12 +96,19 @@ def close_overdue(service: Service, tenant: str) -> None:
     finish(service, tenant, wait=False)
 
 
-def checkpoint(service: Service, tenant: str) -> None:
-    """Write the whole state, so that a process that starts afresh has few deltas to replay."""
+def keep_up(service: Service, tenant: str) -> None:
+    """Do what no reply should wait for: write a checkpoint, and fold one slot."""
     with tenant_lock(service, tenant, wait=False):
         stored = StoredTenant(service, tenant)
         if len(stored.blobs.deltas) >= CHECKPOINT_DELTAS:
             commit(stored, TenantUpdate(planner=stored.take_planner(), learnt="checkpoint"))
+    # The next close asks again.
+    with suppress(BusyError), retraining_lock(service, tenant, wait=False):
+        try:
+            if folding.fold_oldest(stored):
+                service.upkeep_due.add(tenant)
+        except DamagedError as error:
+            logger.error("damaged slot not folded", extra={"fields": {"cause": str(error)}})
 
 
 def score_rows(slot: int, scored: Mapping[str, Score]) -> list[ScoreRow]:
@@ -105,19 +120,28 @@ def _close(stored: StoredTenant, slot: int) -> int | None:
     with service.database.read() as session:
         on_time = [ref for ref in reports.in_slot(session, tenant, slot) if not ref.waiting]
         late = reports.waiting(session, tenant, before=slot)
-    counts = summing.add_up(service, tenant, on_time, stored.settings.max_contents)
-    late_counts = summing.add_up(service, tenant, late, stored.settings.max_contents)
+    total, fold = folding.sum_and_fold(stored, on_time)
+    late_total = summing.add_up(
+        service, tenant, late, stored.settings.max_contents, stored.regions()
+    )
+    sizes, late_sizes = total.sizes, late_total.sizes
+    if sizes and late_sizes:
+        sizes.merge(late_sizes)
     planner = stored.take_planner()
-    scored, delta = planner.step(slot, counts, late_counts)
+    scored, delta = planner.step(slot, total.counts, late_total.counts, sizes or late_sizes)
 
     def write_rows(session: Session) -> None:
         tenants.change(session, tenant, closed_through=slot)
         slots.set_due(session, tenant, slot, None)
         reports.mark_learnt(session, tenant, late)
         scores.add(session, tenant, score_rows(slot, scored))
+        fold(session)
+        if slots.unfolded(session, tenant, folding.MAX_UNFOLDED):
+            service.upkeep_due.add(tenant)
 
     update = TenantUpdate(planner=planner, learnt=delta, write_rows=write_rows)
-    plan = commit(stored, update._replace(plan="new" if delta else "repeat"))
+    is_new = delta and planner.changes_plan(delta)
+    plan = commit(stored, update._replace(plan="new" if is_new else "repeat"))
     seconds = time.perf_counter() - started
     service.close_seconds.observe(seconds)
     fields = {"tenant": tenant, "slot": slot, "plan": plan, "seconds": round(seconds, 3)}

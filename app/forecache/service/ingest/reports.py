@@ -1,14 +1,15 @@
 """Taking a report in: one short transaction, after which it cannot be lost."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from forecache.errors import ForecacheError
 from forecache.service.context import Service, tenant_row
 from forecache.service.errors import ConflictError, RuleError, TooSoonError, UnacceptableError
 from forecache.service.ingest import closing
+from forecache.service.ingest.stored_report import StoredReport
 from forecache.service.settings import TenantSettings, stored_settings
-from forecache.storage import DamagedError, Session, reports, slots, sources
+from forecache.storage import DamagedError, Session, reports, slots, sources, traffic
 from forecache.storage.tenants import TenantRow
 
 CLOCK_TOLERANCE_SECONDS = 300
@@ -25,6 +26,11 @@ class Report(NamedTuple):
     timestamp: float = 0
     """Unix seconds, which choose the slot if that is None."""
     source: str | None = None
+    sizes: Mapping[str, float] = {}
+    traffic: Mapping[str, int] | None = None
+    """Some of the fields of `TrafficSums`."""
+    exclusive: bool = False
+    """Refuse it if the slot has another report."""
 
 
 class ReportOutcome(NamedTuple):
@@ -37,10 +43,18 @@ class ReportOutcome(NamedTuple):
     """Its slot is sealed but not yet learnt: run `closing.finish` before replying."""
 
 
-class _Encoded(NamedTuple):
-    report: Report
+class EncodedReport(NamedTuple):
+    """A report that is ready to be stored. `head` has neither counts nor sizes."""
+
+    head: Report
     data: bytes
     requests: float
+
+
+def encode(report: Report) -> EncodedReport:
+    stored = StoredReport.of(report.counts, report.sizes)
+    head = report._replace(counts={}, sizes={})
+    return EncodedReport(head, stored.encode(), float(stored.counts.sum()))
 
 
 def store(service: Service, tenant: str, report: Report) -> ReportOutcome:
@@ -53,9 +67,14 @@ def store(service: Service, tenant: str, report: Report) -> ReportOutcome:
 def store_all(
     service: Service, tenant: str, batch: list[Report]
 ) -> list[ReportOutcome | ForecacheError]:
+    return store_encoded(service, tenant, [encode(each) for each in batch])
+
+
+def store_encoded(
+    service: Service, tenant: str, batch: Sequence[EncodedReport]
+) -> list[ReportOutcome | ForecacheError]:
     """Store reports as if one after the other, but with one wait for the disk."""
-    encoded = [_Encoded(each, *reports.encode_counts(each.counts)) for each in batch]
-    outcomes = _store(service, tenant, encoded)
+    outcomes = _store(service, tenant, batch)
     for outcome in outcomes:
         if isinstance(outcome, ReportOutcome):
             service.reports_counted.labels(outcome.status).inc()
@@ -65,7 +84,7 @@ def store_all(
 
 
 def _store(
-    service: Service, tenant: str, batch: list[_Encoded]
+    service: Service, tenant: str, batch: Sequence[EncodedReport]
 ) -> list[ReportOutcome | ForecacheError]:
     inserted = []
     try:
@@ -81,26 +100,36 @@ def _store(
             return [refusal]
         return [outcome for each in batch for outcome in _store(service, tenant, [each])]
     return [
-        _checked_repeat(tenant, each.report, receipt, stored) if stored else receipt
+        receipt if stored is None else _checked_repeat(tenant, each, receipt, stored)
         for each, (receipt, stored) in zip(batch, inserted, strict=True)
     ]
 
 
 def _insert(
-    service: Service, session: Session, row: TenantRow, encoded: _Encoded
-) -> tuple[ReportOutcome, Iterator[dict[str, float]] | None]:
-    """The receipt and, if the identity was taken, the stored counts that must match for it."""
+    service: Service, session: Session, row: TenantRow, encoded: EncodedReport
+) -> tuple[ReportOutcome, bytes | int | None]:
+    """The outcome and, if the identity was taken, the stored report or digest that must match."""
     tenant, (report, data, requests) = row.tenant, encoded
     settings, now = stored_settings(row.settings), service.clock()
     slot, source = _checked_slot(row, settings, report, now), report.source or reports.WHOLE_SLOT
     late = closing.is_sealed(row, slot)
-    if not reports.add(session, tenant, slot, source, data, late):
+    digest = reports.digest(session, tenant, slot, source) if late else None
+    if digest is not None or not reports.add(session, tenant, slot, source, data, late):
         # The first attempt may have been cut off between sealing the slot and publishing its plan.
         unfinished = late and not closing.is_closed(row, slot)
-        receipt = ReportOutcome(slot, "duplicate", row.plan, unfinished)
-        return receipt, reports.read(session, tenant, slot, [source])
-    due_at = None if late else now + settings.grace_seconds
-    so_far = slots.add_report(session, tenant, slot, requests, now, due_at)
+        stored = reports.read(session, tenant, slot, [source])[0][1] if digest is None else digest
+        return ReportOutcome(slot, "duplicate", row.plan, unfinished), stored
+    opened_at = _start_of_grace(settings, slot, now)
+    due_at = None if late else opened_at + settings.grace_seconds
+    so_far = slots.add_report(session, tenant, slot, requests, opened_at, due_at)
+    if report.exclusive and so_far > 1:
+        raise ConflictError(
+            "slot_has_reports",
+            f"Slot {slot} already has other reports, whose requests this one would count again. "
+            'To add it to them all the same, leave out "exclusive"',
+        )
+    if report.traffic is not None:
+        traffic.add(session, tenant, slot, source, _traffic_sums(report.traffic))
     if report.source and not sources.touch(session, tenant, source, slot, now):
         _add_source(service, session, tenant, sources.SourceRow(source, slot, now))
     closes = not late and (not report.source or closing.is_complete(settings, so_far))
@@ -111,12 +140,42 @@ def _insert(
     return ReportOutcome(slot, "late" if late else "accepted", row.plan, closes), None
 
 
+def _start_of_grace(settings: TenantSettings, slot: int, now: float) -> float:
+    """Now, unless the slot has not begun: one wrong clock must not close it for all the others.
+
+    A sender that is slightly ahead reports the next slot, whose start is then soon enough. For one
+    that is further ahead, the others may report as late as the slot's end.
+    """
+    start = slot * settings.slot_seconds
+    return (
+        max(now, start) if start <= now + settings.slot_seconds else start + settings.slot_seconds
+    )
+
+
+def _traffic_sums(given: Mapping[str, int]) -> traffic.TrafficSums:
+    compared = given.keys() >= {"lru_origin_bytes", "origin_bytes"}
+    saved = given["lru_origin_bytes"] - given["origin_bytes"] if compared else 0
+    return traffic.TrafficSums(**given, saved_bytes=saved)
+
+
 def _checked_repeat(
-    tenant: str, report: Report, receipt: ReportOutcome, stored: Iterator[dict[str, float]]
+    tenant: str, encoded: EncodedReport, receipt: ReportOutcome, stored: bytes | int
 ) -> ReportOutcome | ForecacheError:
     """Decoding is slow for a large report, so this waits until the transaction is over."""
+    report = encoded.head
+
+    def decoded(data: bytes) -> StoredReport:
+        return StoredReport.decode(data, tenant, receipt.slot, report.source or "")
+
     try:
-        if next(stored) == report.counts:
+        if isinstance(stored, int):
+            same = decoded(encoded.data).digest() == stored
+        else:
+            same = (
+                stored == encoded.data
+                or decoded(stored).by_content() == decoded(encoded.data).by_content()
+            )
+        if same:
             return receipt
     except DamagedError as error:
         return error

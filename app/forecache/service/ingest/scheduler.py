@@ -1,4 +1,4 @@
-"""The work that no request asks for: closing overdue slots and writing checkpoints.
+"""The work that no request asks for: closing overdue slots, writing checkpoints and folding.
 
 Every process runs one. Deadlines are in the database, so they outlive the process that set them.
 """
@@ -59,9 +59,7 @@ class Scheduler:
             for tenant, when in list(failed_at.items()):
                 if time.monotonic() > when + _RETRY_SECONDS:
                     del failed_at[tenant]
-            jobs: dict[str, Job] = dict.fromkeys(
-                self._service.checkpoints_due.copy(), closing.checkpoint
-            )
+            jobs: dict[str, Job] = dict.fromkeys(self._service.upkeep_due.copy(), closing.keep_up)
             jobs |= dict.fromkeys(overdue, closing.close_overdue)
             for tenant, job in jobs.items():
                 if tenant not in self._under_way and tenant not in failed_at:
@@ -69,14 +67,16 @@ class Scheduler:
                     self._pool.submit(self._do, job, tenant, failed_at)
 
     def _do(self, job: Job, tenant: str, failed_at: dict[str, float]) -> None:
+        due = self._service.upkeep_due
         try:
+            if job is closing.keep_up:
+                due.discard(tenant)  # It may ask for another turn.
             job(self._service, tenant)
-            if job is closing.checkpoint:
-                self._service.checkpoints_due.discard(tenant)
-        except BusyError:
-            pass  # Someone else has the tenant. The next round will see what is left.
+        except BusyError:  # Someone else has the tenant. The next round will see what is left.
+            if job is closing.keep_up:
+                due.add(tenant)
         except NotFoundError:
-            self._service.checkpoints_due.discard(tenant)
+            pass
         except Exception as error:
             failed_at[tenant] = time.monotonic()
             _log_failure(f"{job.__name__} failed", error, {"tenant": tenant})

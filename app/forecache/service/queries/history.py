@@ -2,14 +2,17 @@
 
 from typing import NamedTuple
 
+from forecache.replies.base import moment
 from forecache.service.context import Service, tenant_row
 from forecache.service.errors import NotFoundError, UnacceptableError
+from forecache.service.ingest import closing
 from forecache.service.settings import stored_settings
-from forecache.storage import scores, slots, sources, tenants
+from forecache.storage import scores, slots, sources, tenants, traffic
 from forecache.storage.scores import ScoreRow
 from forecache.storage.slots import SlotRow
 from forecache.storage.sources import SourceRow
 from forecache.storage.tenants import TenantOverview, TenantRow
+from forecache.storage.traffic import TrafficSums
 from forecache.validation import unknown_name
 
 
@@ -23,6 +26,8 @@ class TenantHealth(NamedTuple):
     """In the last closed slot."""
     score: ScoreRow | None
     """The deciding predictor's, in the last scored slot."""
+    traffic: TrafficSums | None
+    """In the last closed slot."""
 
 
 def slot_page(service: Service, tenant: str, limit: int, offset: int) -> tuple[int, list[SlotRow]]:
@@ -68,14 +73,42 @@ def health(service: Service) -> list[TenantHealth]:
     found = []
     with service.database.snapshot() as session:
         latest, requests = scores.latest(session), slots.last_requests(session)
+        served = traffic.last_closed(session)
         for overview in tenants.overviews(session):
             tenant, settings = overview.row.tenant, stored_settings(overview.row.settings)
             silent = sources.count_silent(session, tenant, _expected(service, overview.row))
             score = latest.get((tenant, settings.deciding_key))
             found.append(
-                TenantHealth(overview, settings.slot_seconds, silent, requests.get(tenant), score)
+                TenantHealth(
+                    overview,
+                    settings.slot_seconds,
+                    silent,
+                    requests.get(tenant),
+                    score,
+                    served.get(tenant),
+                )
             )
     return found
+
+
+def waiting_for(overview: TenantOverview) -> str | None:
+    """What keeps the oldest open slot from closing, in words."""
+    settings, oldest = stored_settings(overview.row.settings), overview.oldest_open
+    if oldest is None:
+        return None
+    if closing.is_sealed(overview.row, oldest.slot):
+        return f"Slot {oldest.slot} is being learnt"
+    deadline = f"{moment(oldest.due_at):%Y-%m-%dT%H:%M:%SZ}"
+    due = f"grace_seconds ({settings.grace_seconds:g}) ends at {deadline}"
+    if settings.expected_sources is None:
+        return (
+            f"Slot {oldest.slot} waits for more sources until {due}. "
+            "To close slots sooner, set expected_sources or lower grace_seconds"
+        )
+    return (
+        f"Slot {oldest.slot} has {oldest.sources} of {settings.expected_sources} "
+        f"expected_sources, and waits for the rest until {due}"
+    )
 
 
 def _expected(service: Service, row: TenantRow) -> sources.SilenceThreshold:

@@ -8,9 +8,10 @@ from forecache.replies.encoding import TaggedBody, for_encoding, tagged
 from forecache.replies.plans import Manifest, Placement, PlacementItem, Solution
 from forecache.service.context import Service, tenant_row
 from forecache.service.errors import GoneError, NotFoundError
+from forecache.service.queries import history
 from forecache.service.state import loading
 from forecache.service.state.memory_cache import id_bytes
-from forecache.storage import DamagedError, Session, plans
+from forecache.storage import DamagedError, Session, plans, tenants
 from forecache.storage.plans import KEPT_PLANS, PlanRow
 from forecache.validation import whole_if_possible
 
@@ -31,10 +32,11 @@ def find(session: Session, tenant: str, plan: int | None) -> PlanRow:
         return row
     state = tenant_row(session, tenant)
     if plan is None or not state.last_plan:
-        raise NotFoundError(
-            "no_plan_yet",
-            f"Tenant {tenant!r} has no plan yet. One is published when a slot with requests closes",
+        waiting = filter(None, map(history.waiting_for, tenants.overviews(session, tenant)))
+        none = (
+            f"Tenant {tenant!r} has no plan yet. One is published when a slot with requests closes"
         )
+        raise NotFoundError("no_plan_yet", ". ".join([none, *waiting]))
     if not 1 <= plan <= state.last_plan - KEPT_PLANS:
         raise NotFoundError(
             "plan_not_found",

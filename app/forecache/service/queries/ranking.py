@@ -26,6 +26,9 @@ class Ranking:
     popularity: Floats
     abstained: Mask
     probability: dict[str, float]
+    sizes: Floats | None
+    """As reported, with NaN where none was."""
+    repeated: Mask
 
     def matching(self, text: str) -> Indices:
         """The ranks, from 0, of the contents whose id holds this text."""
@@ -61,9 +64,10 @@ def load(service: Service, tenant: str, plan: int | None) -> tuple[PlanRow, Rank
         ranking: Ranking | None = service.cache.get(("ranking", tenant), row.forecast)
         if ranking:
             return row, ranking
-        forecast = formats.unpack_forecast(loading.read_learnt(session, tenant, row.forecast))
+        arrays = loading.read_learnt(session, tenant, row.forecast)
         placement = loading.load_placements(session, tenant, row.placements)[row.predictor_key]
         ids = loading.load_index(session, tenant, row.roster.split()).contents
+    forecast, (sizes, repeated) = formats.unpack_forecast(arrays), formats.unpack_facts(arrays)
     contents = ids.astype(_TEXT)
     by_id = np.argsort(contents, kind="stable")
     order = by_id[np.argsort(-forecast.popularity[by_id], kind="stable")]
@@ -73,7 +77,9 @@ def load(service: Service, tenant: str, plan: int | None) -> tuple[PlanRow, Rank
         forecast.popularity[order],
         np.zeros(len(order), bool) if forecast.abstained is None else forecast.abstained[order],
         dict(zip(placement.contents, placement.probability.tolist(), strict=True)),
+        None if sizes is None else sizes[order],
+        repeated[order],
     )
-    size = sum(map(len, ids)) + 40 * len(order) + 200 * len(placement.contents)
+    size = sum(map(len, ids)) + 50 * len(order) + 200 * len(placement.contents)
     service.cache.put(("ranking", tenant), ranking, size, row.forecast)
     return row, ranking

@@ -3,11 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from forecache.planning import ContentIndex, PlacementRules, Placer
+from forecache.planning import ContentIndex, LearntSizes, Placer, SizeTable
 from forecache.radio import success_curve
-from forecache.service.catalog import pinned_size
 from forecache.service.context import Service, tenant_row
-from forecache.service.queries import ranking
+from forecache.service.queries import plans, ranking
 from forecache.service.settings import stored_settings
 from forecache.service.state import loading
 
@@ -30,14 +29,21 @@ def successes(
     settings = stored_settings(state.settings)
     curve = success_curve(replace(settings.network.build(), **network_changes), settings.objective)
     # Ids matter only to a catalog, and a million of them take a while to index.
-    contents = () if catalog is loading.NO_CATALOG else ranked.contents[ranked.order].tolist()
-    placer = Placer(ContentIndex(contents), settings.rules(catalog))
-    least_size = pinned_size(catalog)
+    named = catalog is not loading.NO_CATALOG
+    index = ContentIndex(
+        ranked.contents[ranked.order].tolist() if named else [""] * len(ranked.order)
+    )
+    reported = LearntSizes(index, ranked.sizes)
+    if settings.unit == "bytes" and catalog.pinned:  # A pin need not be in the forecast.
+        placed = plans.load(service, tenant, row.plan).sampler.placement
+        reported.others = SizeTable(ContentIndex(placed.contents), placed.sizes)
+    placer = Placer(index, replace(settings.rules(catalog), curve=curve), reported)
+    least_size = placer.pinned_size()
 
     def success(cache_size: float) -> float | None:
         if cache_size < least_size:
             return None
-        placer.rules = PlacementRules(cache_size, curve, catalog=catalog)
+        placer.rules = replace(placer.rules, cache_size=cache_size)
         return placer.best_success(ranked.popularity)
 
     return row.plan, [(size, success(size)) for size in cache_sizes or [settings.cache_size]]

@@ -5,8 +5,17 @@ from collections.abc import Mapping
 import msgspec
 import numpy as np
 
-from forecache.arrays import Indices, NamedArrays
-from forecache.planning import Catalog, ContentPlacement, SlotDelta
+from forecache.arrays import Floats, Indices, Mask, NamedArrays
+from forecache.planning import (
+    Catalog,
+    ContentIndex,
+    ContentPlacement,
+    LearntSizes,
+    SizeTable,
+    SlotDelta,
+)
+from forecache.planning.rules import Spares
+from forecache.planning.sizes import SizeDelta, Slots
 from forecache.predictors import PopularityForecast
 from forecache.storage.codec import pack_texts, unpack_texts
 
@@ -21,6 +30,7 @@ class BlobRefs(msgspec.Struct, frozen=True, omit_defaults=True):
     deltas: tuple[str, ...] = msgspec.field(name="lessons", default=())
     placements: str | None = None
     catalog: str | None = None
+    sizes: str | None = None
 
     @staticmethod
     def parse(text: str) -> "BlobRefs":
@@ -30,7 +40,7 @@ class BlobRefs(msgspec.Struct, frozen=True, omit_defaults=True):
         return msgspec.json.encode(self).decode()
 
     def names(self) -> set[str]:
-        single = (self.index, self.state, self.placements, self.catalog)
+        single = (self.index, self.state, self.sizes, self.placements, self.catalog)
         return {*filter(None, single), *self.deltas}
 
 
@@ -43,8 +53,30 @@ def unpack_index_change(arrays: NamedArrays) -> tuple[list[str], Indices]:
     return unpack_texts(arrays["added"]), arrays["dropped"].astype(np.intp)
 
 
-def pack_delta(delta: SlotDelta) -> NamedArrays:
+def pack_sizes(learnt: LearntSizes | SizeDelta) -> NamedArrays:
+    """Nothing, if there is no size."""
+    if not len(learnt.sizes) and not len(learnt.others.index):
+        return {}
     return {
+        "sizes": learnt.sizes,
+        "size_slots": learnt.slots,
+        "others": pack_texts(learnt.others.index.contents.tolist()),
+        "others/sizes": learnt.others.sizes,
+        "others/size_slots": learnt.others.slots,
+    }
+
+
+def unpack_sizes(arrays: NamedArrays) -> tuple[Floats, Slots, SizeTable]:
+    index = ContentIndex(unpack_texts(arrays["others"]))
+    others = SizeTable(index, arrays["others/sizes"], arrays["others/size_slots"])
+    return arrays["sizes"], arrays["size_slots"], others
+
+
+def pack_delta(delta: SlotDelta) -> NamedArrays:
+    sizes = pack_sizes(delta.sizes) if delta.sizes else {}
+    if delta.sizes and not np.array_equal(delta.sizes.positions, delta.positions):
+        sizes["size_positions"] = delta.sizes.positions.astype(np.int32)
+    return sizes | {
         "slot": np.array(delta.slot, np.int64),
         "added": pack_texts(delta.added),
         "positions": delta.positions.astype(np.int32),
@@ -56,7 +88,9 @@ def pack_delta(delta: SlotDelta) -> NamedArrays:
 def unpack_delta(arrays: NamedArrays) -> SlotDelta:
     added, dropped = unpack_index_change(arrays)
     positions = arrays["positions"].astype(np.intp)
-    return SlotDelta(int(arrays["slot"]), added, positions, arrays["counts"], dropped)
+    sized = arrays["size_positions"].astype(np.intp) if "size_positions" in arrays else positions
+    sizes = SizeDelta(sized, *unpack_sizes(arrays)) if "sizes" in arrays else None
+    return SlotDelta(int(arrays["slot"]), added, positions, arrays["counts"], dropped, sizes)
 
 
 def pack_forecast(forecast: PopularityForecast) -> NamedArrays:
@@ -68,12 +102,25 @@ def unpack_forecast(arrays: NamedArrays) -> PopularityForecast:
     return PopularityForecast(arrays["popularity"], arrays.get("abstained"))
 
 
+def pack_facts(sizes: LearntSizes, repeated: Mask) -> NamedArrays:
+    """What a plan keeps beside its forecast, by position."""
+    return {"repeated": repeated} | ({"sizes": sizes.by_position} if len(sizes.sizes) else {})
+
+
+def unpack_facts(arrays: NamedArrays) -> tuple[Floats | None, Mask]:
+    return arrays.get("sizes"), arrays.get("repeated", np.zeros(len(arrays["popularity"]), bool))
+
+
 def pack_placements(placements: Mapping[str, ContentPlacement]) -> NamedArrays:
     arrays: NamedArrays = {"keys": pack_texts(placements)}
     for key, placement in placements.items():
         arrays[f"{key}/contents"] = pack_texts(placement.contents)
         arrays |= {f"{key}/{name}": getattr(placement, name) for name in _PLACEMENT_ARRAYS}
         arrays[f"{key}/expected_success"] = np.array(placement.expected_success)
+        if spares := placement.spares:
+            arrays[f"{key}/spares"] = pack_texts(spares.contents)
+            arrays[f"{key}/spares/popularity"] = spares.popularity
+            arrays[f"{key}/spares/sizes"] = spares.sizes
     return arrays
 
 
@@ -81,12 +128,18 @@ def unpack_placements(arrays: NamedArrays) -> dict[str, ContentPlacement]:
     return {
         key: ContentPlacement(
             unpack_texts(arrays[f"{key}/contents"]),
-            spares=None,
+            spares=_unpack_spares(arrays, f"{key}/spares"),
             expected_success=float(arrays[f"{key}/expected_success"]),
             **{name: arrays[f"{key}/{name}"] for name in _PLACEMENT_ARRAYS},
         )
         for key in unpack_texts(arrays["keys"])
     }
+
+
+def _unpack_spares(arrays: NamedArrays, name: str) -> Spares | None:
+    if name not in arrays:
+        return None
+    return Spares(unpack_texts(arrays[name]), arrays[f"{name}/popularity"], arrays[f"{name}/sizes"])
 
 
 def pack_catalog(catalog: Catalog) -> NamedArrays:

@@ -1,10 +1,18 @@
 """Reading what a tenant has stored, from this process's memory where that is current."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from forecache.arrays import NamedArrays
-from forecache.planning import Catalog, ContentIndex, ContentPlacement, Planner
+from forecache.planning import (
+    Catalog,
+    ContentIndex,
+    ContentPlacement,
+    LearntSizes,
+    PlacementRules,
+    Planner,
+)
+from forecache.predictors import PredictorSpec
 from forecache.service.context import Service, tenant_row
 from forecache.service.settings import TenantSettings, stored_settings
 from forecache.service.state import formats
@@ -36,6 +44,18 @@ class StoredTenant:
         with self.service.database.read() as session:
             return load_catalog(self.service, session, self.row)
 
+    def regions(self) -> Mapping[str, str]:
+        """The region of each source that has one."""
+        return {}
+
+    def sizes(self) -> LearntSizes:
+        """Without the cost of loading the predictors."""
+        with self.service.database.read() as session:
+            planner = self._untrained(session, (), self.settings.rules(NO_CATALOG))
+            for name in self.blobs.deltas:
+                planner.replay(formats.unpack_delta(read_learnt(session, self.name, name)))
+        return planner.sizes
+
     def take_planner(self, catalog: Catalog | None = None) -> Planner:
         """It leaves the cache, so that a change which fails halfway leaves nothing behind."""
         tenant, settings, refs = self.name, self.settings, self.blobs
@@ -44,9 +64,7 @@ class StoredTenant:
         with self.service.database.read() as session:
             if held is None or not self._follows_from(held):
                 held = None  # Free the old one before loading the new.
-                index = load_index(session, tenant, filter(None, [refs.index]))
-                specs = settings.specs.values()
-                planner = Planner(specs, rules, settings.slot_seconds, index=index)
+                planner = self._untrained(session, settings.specs.values(), rules)
                 if refs.state:
                     planner.restore(read_learnt(session, tenant, refs.state))
                 held = _CachedPlanner(planner, BlobRefs(), settings.slot_seconds)
@@ -59,6 +77,16 @@ class StoredTenant:
             if held.blobs.placements != refs.placements:
                 planner.placements = load_placements(session, tenant, refs.placements)
         return planner
+
+    def _untrained(
+        self, session: Session, specs: Iterable[PredictorSpec], rules: PlacementRules
+    ) -> Planner:
+        """With the checkpoint's contents and sizes."""
+        index, sizes = load_index(session, self.name, filter(None, [self.blobs.index])), None
+        if self.blobs.sizes:
+            arrays = read_learnt(session, self.name, self.blobs.sizes)
+            sizes = LearntSizes(index, *formats.unpack_sizes(arrays))
+        return Planner(specs, rules, self.settings.slot_seconds, index=index, sizes=sizes)
 
     def _follows_from(self, held: _CachedPlanner) -> bool:
         """Whether more deltas would bring it up to date. Blobs' names are never reused."""
@@ -75,6 +103,7 @@ def cache_planner(
 ) -> None:
     size = sum(a.nbytes for a in planner.state().values()) + id_bytes(planner.index.contents)
     size += sum(8 * len(planner.index) + id_bytes(p.contents) for p in planner.placements.values())
+    size += 16 * len(planner.sizes.sizes) + id_bytes(planner.sizes.others.index.contents)
     held = _CachedPlanner(planner, refs, settings.slot_seconds)
     service.cache.put(("planner", tenant), held, size)
 

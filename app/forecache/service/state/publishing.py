@@ -17,6 +17,7 @@ def draft(
     if key not in planner.placements or refs.placements is None:
         return None
     forecast = formats.pack_forecast(planner.forecast(key))
+    forecast |= formats.pack_facts(planner.sizes, planner.repeated)
     return PlanRow(
         predictor=settings.predictor.name,
         predictor_key=key,

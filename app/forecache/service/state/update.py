@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
@@ -46,6 +46,13 @@ def tenant_lock(service: Service, tenant: str, wait: bool = True) -> Iterator[No
         yield
 
 
+def retraining_lock(
+    service: Service, tenant: str, wait: bool = True
+) -> AbstractContextManager[None]:
+    """For reading or rewriting closed slots' reports. Take it before `tenant_lock`."""
+    return tenant_lock(service, f"{tenant}/retraining", wait)
+
+
 def commit(stored: StoredTenant, update: TenantUpdate) -> int | None:
     """Store the update if the tenant is still as it was read. Returns the current plan's number."""
     service, tenant, revision = stored.service, stored.name, stored.row.revision + 1
@@ -54,6 +61,7 @@ def commit(stored: StoredTenant, update: TenantUpdate) -> int | None:
     refs, plan = _stage(stager, stored.blobs, update), None
     if planner and update.plan == "new":
         plan = publishing.draft(stager, settings, planner, refs)
+    unsized = planner.placer.unsized() if planner else stored.row.unsized
     last_parts = stager.write_ahead(service.database)
     with service.database.write() as session:
         if tenant_row(session, tenant, lock=True).version != stored.row.version:
@@ -76,13 +84,14 @@ def commit(stored: StoredTenant, update: TenantUpdate) -> int | None:
             plan=number,
             last_plan=number or row.last_plan,
             contents=len(planner.index) if planner else row.contents,
+            unsized=unsized,
             memory=refs.text(),
         )
         blobs.sweep(session, tenant, revision, refs.names() | plans.blobs_in_use(session, tenant))
     if planner:
         loading.cache_planner(service, tenant, settings, refs, planner)
     if len(refs.deltas) >= CHECKPOINT_DELTAS:
-        service.checkpoints_due.add(tenant)
+        service.upkeep_due.add(tenant)
     return number
 
 
@@ -102,7 +111,9 @@ def _stage(stager: BlobStager, refs: formats.BlobRefs, update: TenantUpdate) -> 
     elif learnt:
         index = stager.add("roster", formats.pack_index(planner.index.contents.tolist()))
         state = stager.add("state", planner.state(), compress=False)
-        refs = replace(refs, index=index, state=state, deltas=())
+        sizes = formats.pack_sizes(planner.sizes)
+        sized = stager.add("sizes", sizes) if sizes else None
+        refs = replace(refs, index=index, state=state, sizes=sized, deltas=())
     if learnt or update.plan == "new":
         placements = stager.add("placements", formats.pack_placements(planner.placements))
         refs = replace(refs, placements=placements)

@@ -1,0 +1,46 @@
+"""What caches really did."""
+
+from forecache.replies.base import Page, Reply, doc
+
+
+class Traffic(Reply):
+    """The sums of some reports' traffic. What a report left out counts as 0."""
+
+    requests: int = doc(example=509)
+    hits: int = doc(example=412)
+    bytes: int = doc("Sent to users.", example=9_000_000)
+    origin_bytes: int = doc("Fetched from the origin, with `fill_bytes`.", example=2_000_000)
+    fill_bytes: int = doc("Fetched ahead.", example=0)
+    neighbour_bytes: int = doc("Fetched from other stations.", example=0)
+    lru_origin_bytes: int = doc("What a plain LRU would have fetched.", example=2_300_000)
+    saved_bytes: int = doc(
+        "`lru_origin_bytes` less `origin_bytes`, over the reports that gave both.", example=300_000
+    )
+
+
+class SlotTraffic(Traffic):
+    """The traffic of one slot."""
+
+    sources: int = doc("How many reports gave traffic.", example=1)
+    slot: int = doc(example=1988160)
+
+
+class TrafficPage(Page):
+    """Traffic by slot, newest first."""
+
+    items: list[SlotTraffic]
+
+
+class SourceTraffic(Traffic):
+    """One source's traffic over several slots."""
+
+    slots: int = doc("In how many of them it gave traffic.", example=4)
+    source: str = doc(example="cell-17")
+
+
+class SourceTrafficPage(Page):
+    """Traffic by source: the least `saved_bytes` first, and then the most `origin_bytes`."""
+
+    first_slot: int | None = doc(example=1988157)
+    last_slot: int | None = doc(example=1988160)
+    items: list[SourceTraffic]
