@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from forecache.agent.backends.nginx import NginxCache, ObjectError, request_target
-from forecache.logs.formats.access import parse_access_line
+from forecache.logs.options import ReadOptions
+from forecache.logs.parser import LineParser
 from tests.support.edge import DEPLOY, Nginx, Scripted
 from tests.support.processes import require, wait_until
 
@@ -127,7 +128,9 @@ def test_warming_a_logged_id_fills_the_key_that_its_users_hit(nginx, cache):
     for target in targets:
         assert nginx.request(target).status == 200
     wait_until(lambda: nginx.log.read_bytes().count(b"\n") == len(targets))
-    ids = [parse_access_line(line).target for line in nginx.log.read_bytes().splitlines()]
+    ids = [
+        LineParser(ReadOptions()).parse(line).target for line in nginx.log.read_text().splitlines()
+    ]
     assert sorted(map(request_target, ids)) == sorted(targets)
     for target in targets:
         assert cache.warm(target)

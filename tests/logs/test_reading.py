@@ -75,7 +75,7 @@ def test_truncated_gzip_gives_its_whole_lines_and_says_so(read):
     [
         (gzip.compress(TEXTS["log"].encode())[:-8] + bytes(8), "damaged"),
         (b"PK\x03\x04 workbook", "save it as CSV"),
-        (b"Once upon a time\nthere was a cache\n", "this is not Common"),
+        (b"Once upon a time\nthere was a cache\n", "not a table, nor a log in a known format"),
         (b"", "no requests"),
         (b"time,url\n", "no requests"),
     ],

@@ -17,7 +17,9 @@ import msgspec
 from forecache.agent.state import AgentState
 from forecache.agent.tailer import LogCursor, LogTailer, check_readable
 from forecache.ids import content_id_fault
-from forecache.logs.formats.access import AccessLine, FirstRanges, is_demand, parse_access_line
+from forecache.logs.options import ReadOptions
+from forecache.logs.parser import LineParser
+from forecache.logs.request import FirstRanges, Request, is_demand
 
 logger = logging.getLogger(__name__)
 
@@ -62,6 +64,7 @@ class ReportOutbox:
 
     def __init__(self, state: AgentState, log: Path, now: float) -> None:
         self._state = state
+        self._parser = LineParser(ReadOptions())
         self._ranges = FirstRanges()
         self._skipped = 0
         self._skipped_example = b""
@@ -70,7 +73,7 @@ class ReportOutbox:
             self._slots = msgspec.json.decode(saved.get("slots", "{}"), type=_Slots)
             self._position = msgspec.json.decode(saved.get("position", "{}"), type=_Position)
             for slot, client, content in database.execute("SELECT * FROM ranges"):
-                self._ranges.add(slot, client, content, now)
+                self._ranges.add((slot, client, content))
             self._tailer = LogTailer(log, [replace(cursor) for cursor in self._position.cursors])
             if self._position.path != str(log):
                 check_readable(log)
@@ -150,7 +153,7 @@ class ReportOutbox:
             database.execute("DELETE FROM open_counts WHERE slot <= ?", [last])
             # The last slot's ranges stay for its late lines.
             database.execute("DELETE FROM ranges WHERE slot < ?", [last])
-            self._ranges = FirstRanges(item for item in self._ranges.items() if item[0][0] >= last)
+            self._ranges = FirstRanges(key for key in self._ranges if key[0] >= last)
             slots.sealed_through = last
             _save(database, "slots", slots)
         if self._skipped:
@@ -173,16 +176,19 @@ class ReportOutbox:
             self._slots.sent_through = slot
             _save(database, "slots", self._slots)
 
-    def _parse(self, lines: Iterable[bytes]) -> Iterator[AccessLine]:
+    def _parse(self, lines: Iterable[bytes]) -> Iterator[Request]:
         for text in lines:
-            line = parse_access_line(text)
+            try:
+                line = self._parser.parse(text.decode())
+            except ValueError:
+                line = None
             # One id that the service refuses would cost the whole report.
             if line and not (is_demand(line) and content_id_fault(line.target)):
                 yield line
             elif text.strip():
                 self._skipped, self._skipped_example = self._skipped + 1, text
 
-    def _add(self, database: sqlite3.Connection, lines: list[AccessLine], now: float) -> None:
+    def _add(self, database: sqlite3.Connection, lines: list[Request], now: float) -> None:
         seconds, history_before = self._slots.seconds, self._position.history_before
         counts: Counter[tuple[int, str]] = Counter()
         ranges = []
@@ -194,12 +200,12 @@ class ReportOutbox:
             if not is_demand(line):
                 continue
             if line.status == 206:
-                if not self._ranges.add(slot, line.client, line.target, moment):
+                if not self._ranges.is_first(slot, line.client, line.target):
                     continue
                 ranges.append((slot, line.client, line.target))
             counts[max(slot, self._slots.sealed_through + 1), line.target] += 1
         database.executemany(_ADD_COUNT, [(*key, count) for key, count in counts.items()])
-        database.executemany("INSERT INTO ranges VALUES (?, ?, ?)", ranges)
+        database.executemany("INSERT OR IGNORE INTO ranges VALUES (?, ?, ?)", ranges)
 
     def _reopen(self, database: sqlite3.Connection, new_slot: Callable[[int], int]) -> None:
         """Move every count that is open or in an unsent report to an open slot."""

@@ -22,7 +22,7 @@ def _network(text: str) -> Any:
     return Option(metavar="X", help=text, rich_help_panel="Radio network")
 
 
-@log_input.read_options
+@log_input.read_options(hosts="keep")
 def command(
     files: log_input.Files,
     cache_size: Annotated[float, Option(metavar="N", help="How many contents one cache holds.")],

@@ -29,7 +29,7 @@ _OUTCOMES = {
 _REFUSALS = {"report_conflict": "conflict", "slot_too_old": "too old"}
 
 
-@log_input.read_options
+@log_input.read_options()
 def command(
     files: log_input.Files,
     server: Annotated[str, Option(metavar="URL", help="The service's address.")],

@@ -14,6 +14,7 @@ from forecache.errors import ForecacheError
 COMMANDS = {
     "serve": "serve",
     "migrate": "migrate",
+    "inspect": "inspect",
     "backtest": "backtest",
     "import": "import_",
     "agent": "agent",

@@ -1,18 +1,27 @@
 """Adds requests up per slot and content, in whatever order they come."""
 
-from array import array
+import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import compress
 
 import numpy as np
 
 from forecache.arrays import Floats, Indices
-from forecache.ids import content_id_fault
-from forecache.logs.demand import FileAccount
-from forecache.logs.formats.access import AccessLine, FirstRanges, is_demand
-from forecache.logs.timeline import Timeline
+from forecache.logs.batch import Flags, Integers, RequestBatch
+from forecache.logs.content_ids import ContentIds
+from forecache.logs.demand import Demand, FileAccount
+from forecache.logs.options import ReadOptions
+from forecache.logs.parser import client_address
+from forecache.logs.request import DEMAND_STATUSES, FirstRanges
+from forecache.logs.timeline import Timeline, rows_by_slot
+
+Locate = Callable[[int], tuple[int, str]]
+"""For a row of a batch, the number and the text of its line."""
 
 _BATCH = 1 << 13
+_RANGE_START = re.compile(r"(?:bytes=)?(\d{1,15})\b")
+_Asked = str | tuple[str, str | None]
 
 
 class _SlotCounts:
@@ -46,79 +55,89 @@ class _SlotCounts:
         return self._parts[0]
 
 
-class _ContentNumbers(dict[str, int]):
-    """Numbers each content at first sight. Quicker than functools.cache for many contents."""
+class _ContentNumbers(dict[_Asked, int]):
+    """For a target, or a target and a host, its content's number. -1 if it cannot be an id."""
 
-    def __missing__(self, content: str) -> int:
-        if fault := content_id_fault(content):
-            raise ValueError(f"the content id {fault}")
-        self[content] = number = len(self)
+    def __init__(self, ids: ContentIds) -> None:
+        self.ids = ids
+        self.contents: dict[str, int] = {}
+
+    def content(self, asked: _Asked) -> str:
+        if isinstance(asked, str):
+            return self.ids.of(asked)
+        return self.ids.of(asked[0], asked[1] or "")
+
+    def __missing__(self, asked: _Asked) -> int:
+        try:
+            number = self.contents.setdefault(self.content(asked), len(self.contents))
+        except ValueError:
+            return -1
+        # Ignored parameters may make every line's target a new one.
+        if len(self) > _BATCH + 2 * len(self.contents):
+            self.clear()
+        self[asked] = number
         return number
 
 
 class SlotAggregator:
-    """Sums requests per slot and content, and hands single ones on to a timeline."""
+    """Sums requests per slot and content, learns sizes, and hands each row on to a timeline."""
 
-    def __init__(self, slot_seconds: int, drop_query: bool, timeline: Timeline | None) -> None:
-        self._slot_seconds, self._drop_query, self._timeline = slot_seconds, drop_query, timeline
+    def __init__(self, slot_seconds: int, options: ReadOptions, timeline: Timeline | None) -> None:
+        self._slot_seconds, self._timeline = slot_seconds, timeline
+        self.wants_details = bool(timeline and timeline.detailed)
+        """Whether hits, and every row's client, are of any use."""
+        self._numbers = _ContentNumbers(ContentIds(options))
         self._slots: defaultdict[int, _SlotCounts] = defaultdict(_SlotCounts)
-        self._batch = _BATCH
-        self._contents = _ContentNumbers()
         self._first_ranges = FirstRanges()
-        known = self._contents.__getitem__
-        self.number: Callable[[str], int] = (
-            (lambda content: known(content.partition("?")[0])) if drop_query else known
-        )
-        """The number that stands for a content. Raises ValueError if it cannot be an id."""
-        # The rows that await `_add_up`. A count is kept, by position, only where it is not 1.
-        self._times = array("d")
-        self._numbers = array("q")
-        self._counts: dict[int, float] = {}
+        self._bytes: float | None = None
+        # By content number: the object's size, and how far into it any reply has reached.
+        self._sizes = np.zeros((2, 0), np.int64)
+        # The slots, content numbers and counts that await `_add_up`.
+        self._pending: list[tuple[Integers, Indices, Floats]] = []
+        self._pending_rows, self._batch = 0, _BATCH
 
-    def add(self, time: float, number: int, count: float = 1) -> None:
-        if count:
-            if count != 1:
-                self._counts[len(self._times)] = count
-            self._times.append(time)
-            self._numbers.append(number)
-            if len(self._times) >= self._batch:
-                self._add_up()
-
-    def add_many(self, times: Floats, numbers: Indices) -> None:
-        """Add single requests."""
-        self._times.frombytes(times.tobytes())
-        self._numbers.frombytes(numbers.astype(np.int64).tobytes())
-        if len(self._times) >= self._batch:
-            self._add_up()
-
-    def add_range(self, time: float, content: str, client: str) -> None:
-        """Add a 206. Raises ValueError if the content cannot be an id."""
-        self.number(content := content.partition("?")[0] if self._drop_query else content)
-        self._first_ranges.add(int(time // self._slot_seconds), client, content, time)
-
-    def add_line(self, line: AccessLine, account: FileAccount, count: float | None = None) -> None:
-        """Add a line of an access log if it is demand. With a `count` it is no single range."""
-        if not is_demand(line):
-            account.ignored += 1
+    def add(self, rows: RequestBatch, account: FileAccount, locate: Locate) -> None:
+        """Count the rows that are demand, and tell the account of all of them."""
+        kept = np.ones(len(rows.time), bool) if rows.demand is None else rows.demand.copy()
+        if rows.status is not None:
+            kept &= np.logical_or.reduce([rows.status == each for each in DEMAND_STATUSES])
+        account.ignored += len(kept) - int(kept.sum())
+        if rows.count is not None:
+            account.counted += int((kept & (rows.count == 0)).sum())
+            kept &= rows.count != 0
+        numbers = self._content_numbers(rows, kept, account, locate)
+        account.counted += len(numbers)
+        if not len(numbers):
             return
-        if line.status == 206 and count is None:
-            self.add_range(line.time, line.target, line.client)
-        else:
-            self.add(line.time, self.number(line.target), 1 if count is None else count)
-        account.counted += 1
-
-    def finish(self) -> dict[int, dict[str, float]]:
-        """The counts as `Demand.slots` has them. The aggregator is spent."""
-        while self._first_ranges:
-            (_, _, content), time = self._first_ranges.popitem()
-            self.add(time, self.number(content))
-        if self._times:
-            self._add_up()
-        ids = list(self._contents)
-        contents = np.array(ids, object)
-        ranks = np.argsort(sorted(range(len(contents)), key=ids.__getitem__))
+        at = np.flatnonzero(kept)
+        slots = rows.time[at].astype(np.int64) // self._slot_seconds
+        counts = np.ones(len(at)) if rows.count is None else rows.count[at]
+        status = np.full(len(at), 200) if rows.status is None else rows.status[at]
+        self._learn_bytes(rows, at, numbers, status, counts)
         if self._timeline:
-            self._timeline.ranks = ranks
+            self._timeline.add(rows, at, slots, numbers)
+        if rows.client is not None and rows.count is None:
+            ranges = np.flatnonzero(status == 206)
+            clients = map(client_address, map(rows.client.__getitem__, at[ranges].tolist()))
+            keys = slots[ranges].tolist(), clients, numbers[ranges].tolist()
+            counts[ranges] = list(map(self._first_ranges.is_first, *keys))
+        self._pending.append((slots[counts > 0], numbers[counts > 0], counts[counts > 0]))
+        self._pending_rows += len(at)
+        if self._pending_rows >= self._batch:
+            self._add_up()
+
+    def finish(self, accounts: list[FileAccount]) -> Demand:
+        """All that was added. The aggregator is spent."""
+        self._first_ranges.clear()
+        self._numbers.clear()
+        self._add_up()
+        ids = list(self._numbers.contents)
+        contents = np.array(ids, object)
+        order = np.array(sorted(range(len(ids)), key=ids.__getitem__), np.intp)
+        ranks = np.argsort(order)
+        sizes, reached = self._sizes[:, order]
+        if self._timeline:
+            self._timeline.finish(contents[order].tolist(), ranks, np.where(sizes, sizes, reached))
         slots: dict[int, dict[str, float]] = {}
         for slot in sorted(self._slots):
             numbers, counts = self._slots.pop(slot).merged()
@@ -127,24 +146,62 @@ class SlotAggregator:
             whole = counts.max() < 2**63 and not (counts % 1).any()
             values = counts[by_id].astype(int if whole else float).tolist()
             slots[slot] = dict(zip(contents[numbers[by_id]].tolist(), values, strict=True))
-        return slots
+        known = sizes > 0
+        return Demand(
+            self._slot_seconds,
+            slots,
+            accounts,
+            None if self._bytes is None else round(self._bytes),
+            dict(zip(contents[order[known]].tolist(), sizes[known].tolist(), strict=True)),
+            list(filter(None, [self._numbers.ids.merged_hosts])),
+        )
+
+    def _content_numbers(
+        self, rows: RequestBatch, kept: Flags, account: FileAccount, locate: Locate
+    ) -> Indices:
+        """Those of the rows that are kept. A row without a valid id is then kept no longer."""
+        asked: Iterable[_Asked]
+        asked = rows.target if rows.host is None else zip(rows.target, rows.host, strict=True)
+        chosen: Iterable[_Asked] = asked if kept.all() else compress(asked, kept.tolist())
+        numbers = np.fromiter(map(self._numbers.__getitem__, chosen), np.intp)
+        for row in np.flatnonzero(kept)[numbers < 0].tolist():
+            kept[row] = False
+            try:
+                self._numbers.content((rows.target[row], rows.host[row] if rows.host else None))
+            except ValueError as fault:
+                number, text = locate(row)
+                account.skip(number, fault, text)
+        if (missing := len(self._numbers.contents) - self._sizes.shape[1]) > 0:
+            self._sizes = np.pad(self._sizes, ((0, 0), (0, max(missing, self._sizes.shape[1]))))
+        return numbers[numbers >= 0]
+
+    def _learn_bytes(
+        self, rows: RequestBatch, at: Indices, numbers: Indices, status: Integers, counts: Floats
+    ) -> None:
+        """An object is as large as its largest whole reply: a download may be cut short."""
+        sent = np.full(len(at), -1) if rows.sent is None else rows.sent[at]
+        size = np.where(status == 200, sent, 0)
+        if rows.size is not None:
+            size = np.where(rows.size[at] > 0, rows.size[at], size)
+        np.maximum.at(self._sizes[0], numbers, size)
+        if sent.max() < 0:
+            return
+        self._bytes = (self._bytes or 0) + float((np.maximum(sent, 0) * counts).sum())
+        ranges = np.flatnonzero(status == 206)
+        reached = sent[ranges]
+        if rows.range is not None:
+            starts = (_RANGE_START.match(rows.range[row] or "") for row in at[ranges].tolist())
+            reached += np.fromiter((int(start[1]) if start else 0 for start in starts), np.int64)
+        np.maximum.at(self._sizes[1], numbers[ranges], reached)
 
     def _add_up(self) -> None:
-        times, numbers = np.array(self._times), np.array(self._numbers)
-        counts = np.ones(len(times))
-        counts[list(self._counts)] = list(self._counts.values())
-        if self._timeline and self._counts:
-            self._timeline.complete = False
-        del self._times[:], self._numbers[:]
-        self._counts.clear()
-        slots = times.astype(np.int64) // self._slot_seconds
-        order = np.argsort(slots, kind="stable")
-        parts = np.split(order, np.flatnonzero(np.diff(slots[order])) + 1)
+        if not self._pending:
+            return
+        slots, numbers, counts = map(np.concatenate, zip(*self._pending, strict=True))
+        self._pending, self._pending_rows = [], 0
+        parts = rows_by_slot(slots)
         # Each slot in a batch has a fixed cost that grows with the contents, so rows in no order
         # and large catalogs are taken in larger batches.
-        self._batch = _BATCH * min(1 + len(parts) // 32 + len(self._contents) // _BATCH, 64)
-        for part in parts:
-            slot = int(slots[part[0]])
+        self._batch = _BATCH * min(1 + len(parts) // 32 + len(self._numbers.contents) // _BATCH, 64)
+        for slot, part in parts.items():
             self._slots[slot].add(numbers[part], counts[part])
-            if self._timeline and self._timeline.complete:
-                self._timeline.add(slot, times[part], numbers[part])

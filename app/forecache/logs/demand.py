@@ -1,6 +1,7 @@
 """What reading yields: the requests in each slot, and an account of each file."""
 
 import math
+from bisect import insort
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,6 +15,8 @@ class FileAccount:
     """How one file was read, so that nothing about it is assumed in silence."""
 
     name: str
+    format: str = ""
+    """The name of a log format, or the kind of table."""
     layout: str = "empty"
     """The format, and what was taken from which column."""
     counted: int = 0
@@ -21,14 +24,19 @@ class FileAccount:
     """Lines that were understood but are no demand, such as a POST or a 404."""
     skipped: int = 0
     """Lines that could not be read."""
-    examples: list[str] = field(default_factory=list)
-    """The first few of those, each with its number and fault."""
     notes: list[str] = field(default_factory=list)
+    _faults: list[tuple[int, str]] = field(default_factory=list, init=False)
+
+    @property
+    def examples(self) -> list[str]:
+        """The first few lines that could not be read, each with its number and fault."""
+        return [f"line {number}: {text}" for number, text in self._faults]
 
     def skip(self, number: int, fault: object, line: str) -> None:
         self.skipped += 1
-        if len(self.examples) < _SHOWN_LINES:
-            self.examples.append(f"line {number}: {fault}: {line[:100]!r}")
+        if len(self._faults) < _SHOWN_LINES or number < self._faults[-1][0]:
+            insort(self._faults, (number, f"{fault}: {line[:100]!r}"))
+            del self._faults[_SHOWN_LINES:]
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -52,6 +60,17 @@ class Demand:
     slots: dict[int, dict[str, float]]
     """Each slot that has requests, oldest first, with its positive counts in order of id."""
     files: list[FileAccount] = field(default_factory=list)
+    bytes: int | None = None
+    """All that was sent for the requests, every range included. None if no file says."""
+    sizes: dict[str, int] = field(default_factory=dict)
+    """The bytes of each content whose whole size showed: the largest, if it changed."""
+    notes: list[str] = field(default_factory=list)
+    """What the user should know about all the files together."""
+
+    @property
+    def format(self) -> str:
+        """That of the files. Several are joined by commas."""
+        return ", ".join(dict.fromkeys(account.format for account in self.files if account.format))
 
     @cached_property
     def requests(self) -> float:
@@ -74,6 +93,8 @@ class Demand:
         """What was read and how, as lines that hold no control characters."""
         slots = list(self.slots)
         lines = [line for account in self.files for line in account.describe()]
+        if not slots:
+            return [*lines, "no requests: no line is a user's GET answered 200, 206 or 304"]
         lines.append(
             f"{round(self.requests, 3):,} requests for {self.contents:,} contents "
             f"in {len(slots):,} slots of {format_duration(self.slot_seconds)}, "
@@ -87,4 +108,4 @@ class Demand:
                     f"{len(strays):,} slot(s) lie far from the rest, such as "
                     f"{self.start_of(strays[0])}: check the clock that wrote them"
                 )
-        return lines
+        return lines + self.notes

@@ -1,6 +1,7 @@
 """What a user can say about files that do not speak for themselves."""
 
 import codecs
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from forecache.errors import InputError
@@ -19,8 +20,24 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     drop_query: bool = False
+    log_format: str | None = None
+    hosts: str | None = None
+    """`keep` or `merge`. With None, an id is the target as it was logged."""
+    ignore_param: Sequence[str] = ()
+    size_column: str | None = None
+    station_column: str | None = None
+    region_column: str | None = None
+    sheet: str | None = None
 
     def __post_init__(self) -> None:
+        if self.hosts not in (None, "keep", "merge"):
+            raise InputError(f"--hosts is {self.hosts!r}: give keep or merge")
+        for pattern in self.ignore_param:
+            if not pattern or set(pattern) & set("?&="):
+                raise InputError(
+                    f"--ignore-param is {pattern!r}: give one parameter's name, such as token or "
+                    "'utm_*', and repeat the flag for another"
+                )
         parse_zone(self.timezone)
         if self.time_format not in (None, *TIME_FORMATS) and "%" not in str(self.time_format):
             raise InputError(
@@ -36,6 +53,11 @@ class ReadOptions:
             raise InputError(
                 f"--encoding {self.encoding!r} is not known: give a name such as cp1250"
             ) from None
+
+    @property
+    def names_columns(self) -> bool:
+        """Whether a flag that only a table can follow is given."""
+        return bool(self.time_column or self.content_column or self.count_column)
 
     def clock(self, time_format: str | None = None) -> TimeParser:
         """A clock for one file. `time_format` applies if the user gave none."""

@@ -8,14 +8,13 @@ from pathlib import Path
 from forecache.errors import InputError
 from forecache.logs.aggregation import SlotAggregator
 from forecache.logs.demand import Demand, FileAccount
-from forecache.logs.formats.access import is_access_text
-from forecache.logs.formats.access_reader import AccessReader
 from forecache.logs.formats.delimited import detect_delimited
-from forecache.logs.formats.json_lines import JsonLines, detect_json_lines, unwrapped
-from forecache.logs.formats.w3c import detect_w3c
-from forecache.logs.inference.columns import choose_columns, named_contents
-from forecache.logs.inference.sample import Sample
+from forecache.logs.formats.json_lines import detect_json_lines
+from forecache.logs.formats.w3c_table import detect_w3c
+from forecache.logs.inference.columns import choose_columns
+from forecache.logs.log_reader import LogReader, detect_log
 from forecache.logs.options import ReadOptions
+from forecache.logs.parameters import parameter_advice
 from forecache.logs.records import DeferredRows, RowCounter
 from forecache.logs.source import STANDARD_INPUT, text_blocks
 from forecache.logs.timeline import Timeline
@@ -23,7 +22,6 @@ from forecache.logs.timeline import Timeline
 __all__ = ["Demand", "ReadOptions", "read_demand"]
 
 _SAMPLE_LINES = 300
-_FORMATS = "Common or combined log format, Squid, W3C, JSON Lines, CSV, TSV or MovieLens ratings"
 
 
 def read_demand(
@@ -33,15 +31,17 @@ def read_demand(
     *,
     timeline: Timeline | None = None,
     advance: Callable[[int], object] = lambda _: None,
+    allow_no_demand: bool = False,
 ) -> Demand:
     """Add up the requests in these files, of which `-` is standard input.
 
     A `timeline` is given every single request. `advance` is told the bytes as they are read.
+    Files in which no line is demand are refused, unless `allow_no_demand` is set.
     """
     options = options or ReadOptions()
     names = [os.fspath(path) for path in paths]
     _check_files(names)
-    aggregator = SlotAggregator(slot_seconds, options.drop_query, timeline)
+    aggregator = SlotAggregator(slot_seconds, options, timeline)
     accounts = [FileAccount(_shown(name)) for name in names]
     with DeferredRows() as deferred:
         for name, account in zip(names, accounts, strict=True):
@@ -53,12 +53,14 @@ def read_demand(
         deferred.settle()
     for account in accounts:
         _check_readable(account)
-    if not (slots := aggregator.finish()):
-        ignored = sum(account.ignored for account in accounts)
+    demand = aggregator.finish(accounts)
+    ignored = sum(account.ignored for account in accounts)
+    if not demand.slots and not (ignored and allow_no_demand):
         reason = f": none of {ignored:,} lines is a user's GET answered 200, 206 or 304"
         files = ", ".join(account.name for account in accounts)
         raise InputError(f"no requests in {files}{reason if ignored else ''}")
-    return Demand(slot_seconds, slots, accounts)
+    demand.notes.extend(parameter_advice(demand.slots))
+    return demand
 
 
 def _shown(name: str) -> str:
@@ -95,33 +97,22 @@ def _read_file(
     lines = head.split("\n")
     if not (filled := [line for line in lines if line.strip()]):
         return
-    if sum(map(is_access_text, filled)) > len(filled) / 10:
-        if options.time_column or options.content_column or options.count_column:
-            account.note("an access log has no columns, so the column flags do not apply to it")
-        reader = AccessReader(filled, options.clock(), aggregator, account)
-        for block in blocks:
-            reader.read(block)
+    if log := detect_log(filled, options):
+        LogReader(log, options, aggregator, account).read(blocks)
         return
     sample = lines[: lines.index(filled[0]) + _SAMPLE_LINES]
     table = detect_json_lines(sample) or detect_w3c(sample) or detect_delimited(sample, options)
     if table is None:
-        raise InputError(f"this is not {_FORMATS}. It starts with {filled[0][:100]!r}")
+        raise InputError(
+            "this is not a table, nor a log in a known format: if it is a log, give its "
+            f"--log-format. It starts with {filled[0][:100]!r}"
+        )
     if not (rows := [cells for _, _, cells in table.rows(sample, FileAccount(""))]):
         if any(table.rows(_lines(blocks), account)):
             raise InputError(f"no row comes within {_SAMPLE_LINES} lines of the header")
         return
-    if (
-        isinstance(table, JsonLines)
-        and not options.content_column
-        and not named_contents(Sample(table.header, rows))
-        and (key := table.wrapped_log(rows))
-    ):
-        _read_file(
-            (unwrapped(block, key) for block in blocks), options, aggregator, deferred, account
-        )
-        account.layout += f" inside JSON, from {key[:40]!r}"
-        return
     columns = choose_columns(table.header, rows, options)
+    account.format = "table"
     account.notes += columns.notes
     account.layout = f"{table.name}; {columns.describe()}"
     deferred.start(RowCounter(columns, options, aggregator, account, table.decimal))

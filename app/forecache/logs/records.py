@@ -5,15 +5,18 @@ import tempfile
 from collections.abc import Sequence
 from typing import Self
 
+import numpy as np
+
 from forecache.errors import InputError
 from forecache.logs.aggregation import SlotAggregator
+from forecache.logs.batch import RequestBatch
 from forecache.logs.demand import FileAccount
-from forecache.logs.formats.access import AccessLine, split_request
 from forecache.logs.inference.columns import Columns
 from forecache.logs.inference.conventions import UndecidedError
 from forecache.logs.inference.counts import decimal_mark, parse_count
 from forecache.logs.inference.times import bare_digits, join_time_of_day
 from forecache.logs.options import ReadOptions
+from forecache.logs.request import Request, split_request
 
 
 class RowCounter:
@@ -28,6 +31,7 @@ class RowCounter:
         decimal: str | None,
     ) -> None:
         self.account = account
+        self._rows: list[tuple[Request, float, int, str]] = []
         self._columns, self._aggregator = columns, aggregator
         self._clock = options.clock(columns.time_format)
         self._decimal = decimal_mark(options.decimal, decimal)
@@ -37,13 +41,13 @@ class RowCounter:
     def add(self, number: int, line: str, cells: Sequence[str]) -> None:
         """Count a row or account for it. Raises UndecidedError, having done neither."""
         try:
-            self._count(cells)
+            self._count(number, line, cells)
         except ValueError as fault:
             self.account.skip(number, fault, line)
         except InputError as error:
             raise InputError(f"line {number}: {error}") from None
 
-    def _count(self, cells: Sequence[str]) -> None:
+    def _count(self, number: int, line: str, cells: Sequence[str]) -> None:
         columns = self._columns
         count: float | UndecidedError = 1.0
         if columns.count is not None:
@@ -57,13 +61,22 @@ class RowCounter:
         time = self._clock.seconds(written)
         if isinstance(count, UndecidedError):
             raise count
-        if self._is_access_log:
-            is_single = columns.client is not None and columns.count is None
-            line = self._access_line(time, cells)
-            self._aggregator.add_line(line, self.account, None if is_single else count)
-        else:
-            self._aggregator.add(time, self._aggregator.number(self._content(cells)), count)
-            self.account.counted += 1
+        is_log = self._is_access_log
+        request = self._access_line(time, cells) if is_log else Request(time, self._content(cells))
+        self._rows.append((request, count, number, line))
+        if len(self._rows) >= 4096:
+            self.flush()
+
+    def flush(self) -> None:
+        """Hand the rows that have been counted to the aggregator."""
+        if rows := self._rows:
+            batch = RequestBatch.of([row[0] for row in rows])
+            if self._columns.count is not None:
+                batch.count = np.array([row[1] for row in rows])
+            if not self._is_access_log:
+                batch.status = batch.host = None
+            self._aggregator.add(batch, self.account, lambda at: rows[at][2:])
+            self._rows = []
 
     def _content(self, cells: Sequence[str]) -> str:
         content, query = cells[self._columns.content], self._columns.query
@@ -71,7 +84,7 @@ class RowCounter:
             content if query is None or cells[query] in ("", "-") else f"{content}?{cells[query]}"
         )
 
-    def _access_line(self, time: float, cells: Sequence[str]) -> AccessLine:
+    def _access_line(self, time: float, cells: Sequence[str]) -> Request:
         columns = self._columns
 
         def cell(at: int | None, otherwise: str = "") -> str:
@@ -81,13 +94,13 @@ class RowCounter:
         status = cell(columns.status, "200")
         if not status.isdecimal() and not (status := bare_digits(status)).isdecimal():
             raise ValueError(f"the status {status[:60]!r} is not a number")
-        return AccessLine(
+        return Request(
             time,
-            cell(columns.client),
-            cell(columns.method, method).upper(),
             target if columns.content == columns.request else self._content(cells),
-            int(status),
-            cell(columns.user_agent),
+            client=cell(columns.client),
+            method=cell(columns.method, method).upper(),
+            status=min(int(status), 999),
+            user_agent=cell(columns.user_agent),
         )
 
 
@@ -128,3 +141,5 @@ class DeferredRows:
                 counter.add(number, line, cells)
             except UndecidedError as undecided:
                 raise InputError(f"{counter.account.name}: line {number}: {undecided}") from None
+        for counter in self._files:
+            counter.flush()

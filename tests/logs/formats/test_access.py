@@ -4,32 +4,47 @@ from collections import Counter, defaultdict
 import pytest
 
 from forecache.errors import InputError
-from forecache.logs.formats.access import AccessLine, is_demand, parse_access_line
+from forecache.logs.options import ReadOptions
+from forecache.logs.parser import LineParser
+from forecache.logs.request import Request, is_demand
 from tests.support.logs import START, access_line, slotted
 
 WHEN = "[03/Mar/2025:01:00:05 +0100]"
 GET = '"GET /a?x=%20 HTTP/1.1" 200 5'
-PLAIN = AccessLine(START + 5, "10.0.0.1", "GET", "/a?x=%20", 200, "")
-SQUID = "{}.000     45 10.0.0.1 TCP_MISS/{} 55 {} {} - HIER_DIRECT/192.0.2.1 text/html"
+PLAIN = Request(START + 5, "/a?x=%20", client="10.0.0.1", sent=5, size=5)
+SQUID = "{}.000     45 10.0.0.1 TCP_MISS/{} 5 {} {} - HIER_DIRECT/192.0.2.1 text/html"
 
 FORMS = {
     "common": (f"10.0.0.1 - - {WHEN} {GET}", {}),
     "combined": (f'10.0.0.1 - - {WHEN} {GET} "-" "a \\"b\\""', {"user_agent": 'a \\"b\\"'}),
-    "more fields": (f'10.0.0.1 - - {WHEN} {GET} "-" "b" "c" HIT 0.1', {"user_agent": "b"}),
+    "more fields": (
+        f'10.0.0.1 - - {WHEN} {GET} "-" "b" "c" HIT 0.1',
+        {"user_agent": "b", "cache_status": "HIT"},
+    ),
     "cut short": (f'10.0.0.1 - - {WHEN} {GET} "-" "Mozi', {"user_agent": "Mozi"}),
     "IPv6": (f"2001:db8::1 - ann {WHEN} {GET}", {"client": "2001:db8::1"}),
-    "virtual host": (f"example.org:443 10.0.0.1 - - {WHEN} {GET}", {}),
+    "virtual host": (f"example.org:443 10.0.0.1 - - {WHEN} {GET}", {"host": "example.org"}),
     "syslog": (f"Mar  3 00:00:05 edge nginx[12]: 10.0.0.1 - - {WHEN} {GET}", {}),
     "ISO time": (f"10.0.0.1 - - [2025-03-02T19:00:05-05:00] {GET}", {}),
     "varnishncsa": (
         f'10.0.0.1 - - {WHEN} "GET http://example.org/a HTTP/1.1" 200 -',
-        {"target": "http://example.org/a"},
+        {"target": "http://example.org/a", "sent": None, "size": None},
     ),
     "space in target": (f'10.0.0.1 - - {WHEN} "GET /a b HTTP/2.0" 200 5', {"target": "/a b"}),
     "escapes": (f'10.0.0.1 - - {WHEN} "GET /\\"\\xC3 HTTP/1.1" 200 5', {"target": '/\\"\\xC3'}),
     "no protocol": (f'10.0.0.1 - - {WHEN} "GET /é" 200 5', {"target": "/é"}),
-    "Squid": (SQUID.format(START + 5, 200, "GET", "http://h/a"), {"target": "http://h/a"}),
+    "Squid": (
+        SQUID.format(START + 5, 200, "GET", "http://h/a"),
+        {"target": "http://h/a", "cache_status": "TCP_MISS"},
+    ),
 }
+
+
+def parse_access_line(line):
+    try:
+        return LineParser(ReadOptions()).parse(line.decode())
+    except ValueError:
+        return None
 
 
 @pytest.mark.parametrize(("line", "differences"), FORMS.values(), ids=FORMS)

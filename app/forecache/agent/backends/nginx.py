@@ -14,7 +14,7 @@ from urllib.parse import quote
 
 from forecache.client.addresses import checked_url
 from forecache.errors import ForecacheError, InputError
-from forecache.logs.formats.access import AGENT_NAME
+from forecache.logs.request import AGENT_NAME
 
 _SILENCE_SECONDS = 30.0
 _SLOWEST_BYTES_PER_SECOND = 8192

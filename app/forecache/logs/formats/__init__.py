@@ -1,1 +1,95 @@
-"""The formats of logs and tables, a file each."""
+"""The formats of access logs. A new one is a file here, and a line in FORMATS."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from forecache.errors import InputError
+from forecache.logs.formats import (
+    caddy,
+    common,
+    envoy,
+    haproxy,
+    lancache,
+    named_fields,
+    nginx_proxy_manager,
+    research,
+    squid,
+    traefik,
+    w3c,
+)
+from forecache.logs.formats.cdn import akamai, alb, azure, bunny, cloudflare, cloudfront, google
+from forecache.logs.syntax.log_format import LogFormat
+from forecache.logs.syntax.template import is_template, template_format
+
+# Where two fit a file equally well, the earlier wins. So the more general ones come last.
+FORMATS: tuple[LogFormat, ...] = (
+    akamai.AKAMAI,
+    alb.ALB,
+    azure.FRONT_DOOR,
+    bunny.BUNNY,
+    caddy.CADDY,
+    cloudflare.CLOUDFLARE,
+    cloudfront.JSON,
+    cloudfront.REAL_TIME,
+    envoy.ENVOY,
+    envoy.JSON,
+    google.CLOUD_CDN,
+    haproxy.HAPROXY,
+    lancache.LANCACHE,
+    nginx_proxy_manager.PROXY_MANAGER,
+    squid.SQUID,
+    traefik.TRAEFIK,
+    traefik.JSON,
+    common.INGRESS_NGINX,
+    common.VIRTUAL_HOST,
+    common.VARNISHNCSA,
+    common.COMBINED,
+    common.COMMON,
+    named_fields.JSON,
+    named_fields.LOGFMT,
+    research.SECONDS,
+    research.UNIX_TIME,
+    w3c.W3C,
+)
+_OTHER_NAMES = {
+    "nginx": "combined",
+    "apache": "combined",
+    "vhost-combined": "vhost",
+    "varnish": "varnishncsa",
+    "traffic-server": "squid",
+    "iis": "w3c",
+}
+_SAMPLE_LINES = 60
+
+
+@lru_cache(8)
+def named_formats(given: str) -> list[LogFormat]:
+    """What `--log-format` may mean. A vendor's name stands for each of that vendor's formats."""
+    if declared := w3c.declared_format(given):
+        return [declared]
+    if is_template(given):
+        return [template_format(given)]
+    name = given.strip().lower().replace("_", "-")
+    name = _OTHER_NAMES.get(name, name)
+    found = [each for each in FORMATS if name in (each.name, each.name.partition("-")[0])]
+    if name == "cloudfront":
+        found.append(w3c.W3C)
+    if not found:
+        raise InputError(
+            f"--log-format {given[:200]!r} is not known: give an nginx log_format or an Apache "
+            "LogFormat string in single quotes, or one of "
+            + ", ".join(sorted(each.name for each in FORMATS))
+        )
+    return found
+
+
+def detect_format(lines: Sequence[str], among: Sequence[LogFormat] = FORMATS) -> LogFormat | None:
+    """The format that fits the most lines, if one fits more than a tenth. None may be blank."""
+    sample = lines[:: len(lines) // _SAMPLE_LINES + 1]
+    scores = {each: sum(map(each.fits, sample)) for each in among}
+    for best in sorted(among, key=scores.__getitem__, reverse=True):
+        if scores[best] <= len(sample) / 10:
+            break
+        if best.suits(lines):
+            return best
+    return None

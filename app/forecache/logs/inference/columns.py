@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 from http import HTTPMethod
 
 from forecache.errors import InputError
-from forecache.logs.formats.access import split_request
 from forecache.logs.inference.conventions import UndecidedError
 from forecache.logs.inference.count_column import drop_running_numbers, evident_count, named_count
 from forecache.logs.inference.counts import is_count
@@ -27,6 +26,7 @@ from forecache.logs.inference.times import (
     looks_like_time,
 )
 from forecache.logs.options import ReadOptions
+from forecache.logs.request import split_request
 
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|[+-][\d:]+)?", re.I)
 _HOUR = re.compile(r"[01]?\d|2[0-3]")

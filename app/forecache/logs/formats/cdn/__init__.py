@@ -1,0 +1,1 @@
+"""The logs of content delivery networks and cloud load balancers."""

@@ -1,0 +1,125 @@
+"""What a log format is: a way to name a line's fields, and what each of the names means."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+Fields = dict[str, str]
+"""The values of one line, by their names in the log."""
+FieldColumns = dict[str, list[Any]]
+"""The same for a block, with a value for each line. A line that does not fit has only None."""
+Roles = Mapping[str, Sequence[str]]
+"""For each of ROLES that a log has, the names that fill it. The first with a value is used."""
+
+ROLES = {
+    "time": "time",
+    "date": "date",
+    "time_of_day": "time of day",
+    "target": "path",
+    "request": "request line",
+    "query": "query",
+    "host": "host",
+    "method": "method",
+    "status": "status",
+    "client": "client",
+    "sent": "bytes sent",
+    "size": "object size",
+    "content_length": "Content-Length",
+    "content_range": "Content-Range",
+    "range": "range",
+    "cache_status": "hit or miss",
+    "key": "cache key",
+    "user_agent": "user agent",
+    "from_user": "tier",
+    "station": "station",
+    "region": "region",
+}
+"""What a field can mean, and how that is put to a user."""
+EMPTY = frozenset((None, "", "-"))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LogFormat(ABC):
+    """A kind of access log. `name` is what `--log-format` takes, and `inspect` prints."""
+
+    name: str
+    title: str
+    names: Mapping[str, str] = field(default_factory=lambda: {role: role for role in ROLES})
+    """For each role, the names of its fields, parted by spaces. Case and punctuation are free."""
+    needs_status: bool = True
+    """False where the operator chooses the fields. Without a status, a line is taken for a 200."""
+    usual_cache_status: str = ""
+    """What it means if a line has none."""
+    time_format: str | None = None
+    is_table: bool = False
+    """Whether the column flags can pick other fields, by having the file read as a table."""
+    is_vague: bool = False
+    """Whether a table could look the same, so that one line is no proof of the format."""
+    note: str = ""
+    """What a user should know about every log in this format."""
+
+    @abstractmethod
+    def fields(self, line: str) -> Fields | None:
+        """None if the line does not have this format's shape."""
+
+    def columns(self, block: str, names: Collection[str]) -> FieldColumns | None:
+        """These fields of a whole block at once, which is several times quicker, if it can."""
+        return None
+
+    def fits(self, line: str) -> bool:
+        """Whether the line speaks for this format."""
+        return bool(fields := self.fields(line)) and not self.lacks(self.roles(fields or ()))
+
+    def suits(self, lines: Sequence[str]) -> bool:
+        """Whether the first lines of a file, taken together, may be in this format."""
+        return True
+
+    def notes(self, lines: Sequence[str]) -> list[str]:
+        """What a user should know about a file that starts with these lines."""
+        return [self.note] if self.note else []
+
+    def rare_names(self) -> list[str]:
+        """The fields that a log may have though its first lines do not."""
+        return []
+
+    def roles(self, present: Iterable[str]) -> Roles:
+        return _roles(self, tuple(present))
+
+    def lacks(self, roles: Roles) -> str | None:
+        """The first thing that a request needs, and these roles do not give."""
+        if "time" not in roles and not {"date", "time_of_day"} <= roles.keys():
+            return "time"
+        if "target" not in roles and "request" not in roles:
+            return "path"
+        return "status" if self.needs_status and "status" not in roles else None
+
+
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+@lru_cache(4096)
+def _roles(log_format: LogFormat, present: tuple[str, ...]) -> Roles:
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(present):
+        spellings.setdefault(plain(name), []).append(name)
+    roles = {
+        role: found
+        for role, wanted in _plain_names(log_format).items()
+        if (found := [name for each in wanted for name in spellings.get(each, ())])
+    }
+    # A request line has the query, and the path as it was before any rewriting.
+    if "request" in roles:
+        roles.pop("target", None)
+    return roles
+
+
+@lru_cache(256)
+def _plain_names(log_format: LogFormat) -> dict[str, list[str]]:
+    return {
+        role: list(dict.fromkeys(map(plain, names.split())))
+        for role, names in log_format.names.items()
+    }

@@ -1,0 +1,45 @@
+"""What fields are usually called where the operator names them: after nginx's variables, the
+Elastic Common Schema, OpenTelemetry, or in plain words."""
+
+VARIABLES = {
+    "time": "msec time_iso8601 time_local",
+    "request": "request",
+    "target": "request_uri uri document_uri",
+    "query": "args query_string",
+    "host": "host http_host server_name ssl_server_name",
+    "method": "request_method",
+    "status": "status",
+    "client": "remote_addr realip_remote_addr proxy_protocol_addr http_x_real_ip "
+    "http_cf_connecting_ip http_x_forwarded_for",
+    "sent": "body_bytes_sent bytes_sent",
+    "content_length": "sent_http_content_length",
+    "content_range": "sent_http_content_range upstream_http_content_range",
+    "range": "http_range",
+    "cache_status": "upstream_cache_status sent_http_x_cache_status sent_http_x_cache",
+    "key": "cache_key",
+    "user_agent": "http_user_agent",
+}
+"""nginx's variables, best first."""
+
+_OTHERS = {
+    "time": "timestamp time ts datetime start_time",
+    "request": "request_line",
+    "target": "url url.original url.full path request_path url.path http.url http.target",
+    "query": "query url.query request_query",
+    "host": "vhost authority request_host url.domain server.address domain",
+    "method": "method verb http_method http.request.method",
+    "status": "status_code response_status response_code http_status http.status_code "
+    "http.response.status_code",
+    "client": "client_ip remote_ip client ip source.ip client.address fwd x_forwarded_for",
+    "sent": "bytes size response_size response_bytes bytes_out body_bytes response_body_size "
+    "http.response.body.bytes http.response.body.size http.response.bytes",
+    "size": "object_size",
+    "content_range": "content_range",
+    "range": "range",
+    "cache_status": "cache_status cache x_cache",
+    "user_agent": "user_agent agent ua user_agent.original request_user_agent",
+}
+
+USUAL_NAMES = {
+    role: f"{VARIABLES.get(role, '')} {_OTHERS.get(role, '')}" for role in VARIABLES | _OTHERS
+}
