@@ -40,7 +40,7 @@ _TEXT_ROLES = (
     "station",
     "region",
 )
-_MINUTES_AND_SECONDS = re.compile(r"(?<=\d\d:)[0-5]\d:[0-5]\d(?![\d:])")
+_MINUTES_AND_SECONDS = re.compile(r"(?<=(?<!\d)\d\d:)[0-5]\d:[0-5]\d(?![\d:])")
 _ZEROS = np.frombuffer(b"00:00", np.uint8)
 _LAST_DIGITS = np.frombuffer(b"59:59", np.uint8) - _ZEROS
 _DIGIT_SECONDS = np.array([600.0, 60, 0, 10, 1])
@@ -209,7 +209,7 @@ def seconds(column: Sequence[Any], clock: TimeParser) -> Floats:
             return np.where(times < YEAR_9998, times, np.nan)
     except (ValueError, TypeError, OverflowError):
         pass
-    if len(column) > 16:  # Most of them may still be alike.
+    if len(column) > 256:  # Most of them may still be alike.
         half = len(column) // 2
         return np.concatenate([seconds(column[:half], clock), seconds(column[half:], clock)])
     return np.full(len(column), np.nan)
@@ -236,6 +236,8 @@ def _stamp_seconds(stamps: Sequence[str], at: int, clock: TimeParser) -> Floats:
     times = digits @ _DIGIT_SECONDS
     if (wrong := digits > _LAST_DIGITS).any():
         times[wrong.any(axis=1)] = np.nan
+    # In a longer or a shorter stamp, the hour and the minutes may stand in this place.
+    times[(letters[:, at - 1] != ord(":")) | (letters[:, at + 5] - _ZEROS[0] <= 10)] = np.nan
     letters[:, at : at + 5] = _ZEROS
     within = letters[:, at + 5] == ord(".")
     for place in range(at + 6, width):
