@@ -77,3 +77,14 @@ def test_an_unreachable_database_is_named_without_its_password(tmp_path):
 )
 def test_a_bad_setting_is_named(tmp_path, settings, mention):
     assert_refused(forecache(tmp_path, "migrate", **settings), tmp_path, mention)
+
+
+def test_a_worker_that_cannot_start_ends_the_service_with_the_cause(tmp_path):
+    assert forecache(tmp_path, "migrate").returncode == 0
+    (tmp_path / "forecache.db-locks").unlink()
+    (tmp_path / "forecache.db-locks").mkdir()
+    result = forecache(tmp_path, "serve", "--port", "0", "--workers", "2")
+    assert result.returncode == 1
+    assert "forecache.db-locks: Is a directory" in result.stderr
+    assert "A worker could not start" in result.stderr
+    assert "Traceback" not in result.stderr

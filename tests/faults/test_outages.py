@@ -145,6 +145,11 @@ def test_an_outage_gives_503_and_the_service_recovers_by_itself(request, outage,
             for reply in [each.result() for each in writes + ([] if reads_work else reads)]:
                 assert_unavailable(reply)
             assert client.get("/healthz").is_success
+            if outage in (postgres_full, sqlite_full):
+                wait_until(
+                    lambda: "No space" in (said := client.get("/readyz").text) or "I/O" in said
+                )
+                assert "forecache_database_up 0" in deliver(client.get, "/metrics")[0].text
             if reads_work:
                 assert_learnt_once(patient, [{"a": 3}])
                 assert requests_by_slot(patient) == {1: 3, 2: 2}

@@ -3,7 +3,9 @@
 import http.client
 import json
 import select
+import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
@@ -59,3 +61,28 @@ def test_a_grace_period_runs_on_while_the_server_is_dead(tmp_path, database_url)
         assert_learnt_once(hasty, [{"a": 3, "b": 1}])
         assert patient.report(1, {"c": 1}, "south").json()["status"] == "accepted"
         assert patient.items("slots") == [{"slot": 1, "state": "open", "requests": 5, "sources": 2}]
+
+
+ENDLESS_REBUILD = """
+import pathlib, time
+from forecache.api import worker
+from forecache.cli.main import main
+from forecache.service.ingest import retraining
+
+def rebuild(*_):
+    pathlib.Path("rebuilding").touch()
+    time.sleep(600)
+
+retraining.rebuild, worker.DRAIN_SECONDS = rebuild, 0.5
+main()
+"""
+
+
+def test_a_long_retraining_does_not_outlast_the_drain(tmp_path):
+    program = [sys.executable, "-c", ENDLESS_REBUILD]
+    with Server(tmp_path, program=program) as server, server.client() as client:
+        tenant = Tenant(client).create()
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(tenant.post, "rebuild")
+            wait_until((tmp_path / "rebuilding").exists)
+            assert server.stop() == 0

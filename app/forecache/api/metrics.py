@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 
 from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.core import GaugeMetricFamily
@@ -11,6 +12,7 @@ from prometheus_client.registry import Collector
 from forecache.service import Service
 from forecache.service.queries import history
 from forecache.storage import DatabaseUnavailableError
+from forecache.storage.health import WriteProbe
 
 _TENANT_GAUGES = {
     "plan_age_seconds": "Time since the tenant's plan was published.",
@@ -37,16 +39,19 @@ _TENANT_GAUGES = {
 class _TenantGauges(Collector):
     """Read from the database at each scrape, so that every worker and replica agrees."""
 
-    def __init__(self, service: Service) -> None:
-        self._service = service
+    def __init__(self, service: Service, probe: WriteProbe) -> None:
+        self._service, self._probe = service, probe
 
     def collect(self) -> Iterator[Metric]:
-        try:
+        tenants, is_up = None, False
+        with suppress(DatabaseUnavailableError):
             tenants = history.health(self._service)
-        except DatabaseUnavailableError:
-            tenants = None
-        up = "Whether this scrape could read the database."
-        yield GaugeMetricFamily("forecache_database_up", up, value=int(tenants is not None))
+            self._probe.check()
+            is_up = True
+        up = "Whether this scrape could read and write the database."
+        yield GaugeMetricFamily("forecache_database_up", up, value=is_up)
+        readable = "Whether this scrape could read the database."
+        yield GaugeMetricFamily("forecache_database_readable", readable, value=tenants is not None)
         gauges = {
             name: GaugeMetricFamily(f"forecache_{name}", meaning, labels=["tenant"])
             for name, meaning in _TENANT_GAUGES.items()
@@ -73,8 +78,8 @@ class _TenantGauges(Collector):
         yield from gauges.values()
 
 
-def render(service: Service) -> bytes:
+def render(service: Service, probe: WriteProbe) -> bytes:
     counted: Collector = service.metrics
     if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
         counted = MultiProcessCollector(CollectorRegistry())  # type: ignore[no-untyped-call]
-    return generate_latest(counted) + generate_latest(_TenantGauges(service))
+    return generate_latest(counted) + generate_latest(_TenantGauges(service, probe))

@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 from starlette.requests import Request
 
+from forecache.api.http.access import Authenticator
 from forecache.api.http.admission import RequestLimiter
 from forecache.api.http.batching import ReportBatcher
 from forecache.api.http.pools import WorkerPools
 from forecache.service import Service
+from forecache.storage.health import WriteProbe
 
 
 class Runtime:
@@ -18,6 +20,8 @@ class Runtime:
         self.pools = WorkerPools(service.database)
         self.batcher = ReportBatcher(service, self.pools)
         self.limiter = RequestLimiter(service.config)
+        self.authenticator = Authenticator(service, self.pools)
+        self.write_probe = WriteProbe(service.database)
         self.on_stop: list[Callable[[], None]] = []
         """Called on the event loop when a stop begins, before the requests in flight drain."""
 

@@ -1,6 +1,7 @@
 """Tenants' access keys."""
 
 import hashlib
+import re
 import secrets
 
 from forecache.replies.tenants import TenantRole
@@ -11,10 +12,13 @@ from forecache.storage.keys import KeyRow
 
 MAX_KEYS = 50_000
 
+# A key names its tenant, so that checking it needs no other's rows. Those of 0.1.0 do not.
+_NAMES_TENANT = re.compile(r"fc_([A-Za-z0-9._:-]{1,128})_[A-Za-z0-9_-]{43}")
+
 
 def create(service: Service, tenant: str, role: TenantRole) -> tuple[KeyRow, str]:
     """The new key's record, and the key itself, which is stored nowhere."""
-    key = f"fc_{secrets.token_urlsafe(32)}"
+    key = f"fc_{tenant}_{secrets.token_urlsafe(32)}"
     row = KeyRow(tenant, secrets.token_hex(8), role, service.clock())
     with service.database.write() as session:
         tenant_row(session, tenant, lock=True)
@@ -26,9 +30,15 @@ def create(service: Service, tenant: str, role: TenantRole) -> tuple[KeyRow, str
     return row, key
 
 
-def identify(service: Service, key: str) -> KeyRow | None:
+def identify(service: Service, key: str, asked_for: str | None) -> KeyRow | None:
+    """`asked_for` is the tenant in the request's path, which a key of 0.1.0 most likely is for."""
+    named, digest = _NAMES_TENANT.fullmatch(key), _digest(key)
+    own = named[1] if named else None
     with service.database.read() as session:
-        return keys.find(session, _digest(key))
+        found = keys.find(session, own or asked_for, digest)
+        if found is None and asked_for and not own:
+            return keys.find(session, None, digest)  # Another tenant's key gets 403, not 401.
+        return found
 
 
 def page(service: Service, tenant: str, limit: int, offset: int) -> tuple[int, list[KeyRow]]:

@@ -7,6 +7,10 @@ class DatabaseUnavailableError(ForecacheError):
     """The database is down, locked or full. Trying again later may work."""
 
 
+class DatabaseFullError(DatabaseUnavailableError):
+    """A write found no room."""
+
+
 class BusyError(DatabaseUnavailableError):
     """Another change to the same tenant is under way."""
 

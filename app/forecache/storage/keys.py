@@ -20,15 +20,18 @@ class KeyRow(NamedTuple):
 
 
 _ROWS = select(*(access_keys.c[name] for name in KeyRow._fields))
-_FIND = CompiledStatement(_ROWS.where(access_keys.c.digest == bindparam("digest")))
+_BY_DIGEST = _ROWS.where(access_keys.c.digest == bindparam("digest"))
+_FIND = CompiledStatement(_BY_DIGEST.where(access_keys.c.tenant == bindparam("tenant")))
+_FIND_ANYWHERE = CompiledStatement(_BY_DIGEST)
 
 
 def add(session: Session, row: KeyRow, digest: str) -> None:
     session.execute(insert(access_keys), {**row._asdict(), "digest": digest})
 
 
-def find(session: Session, digest: str) -> KeyRow | None:
-    row = _FIND.first(session, digest=digest)
+def find(session: Session, tenant: str | None, digest: str) -> KeyRow | None:
+    """Among this tenant's keys, or for None among everybody's."""
+    row = (_FIND if tenant else _FIND_ANYWHERE).first(session, tenant=tenant, digest=digest)
     return KeyRow._make(row) if row else None
 
 

@@ -8,7 +8,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import text
+from sqlalchemy import inspect, text
 
 from forecache.storage.database import Database, Session
 from forecache.storage.errors import DatabaseUnavailableError, SchemaError
@@ -20,7 +20,6 @@ _SCRIPTS = next(
     for folder in (_PACKAGE / "alembic", _PACKAGE.parents[1] / "alembic")
     if (folder / "env.py").exists()
 )
-# Tenants' locks are positive, so this cannot meet one.
 _MIGRATION_LOCK = text("SELECT pg_advisory_xact_lock(-1)")
 
 
@@ -31,13 +30,21 @@ def _revisions() -> list[str]:
 
 
 def _stored_revision(session: Session) -> str | None:
-    revision = MigrationContext.configure(session).get_current_revision()
-    if revision is not None and revision not in _revisions():
+    revisions = MigrationContext.configure(session).get_current_heads()
+    if not revisions:
+        return None
+    # Another program's Alembic keeps its revision in a table of the same name.
+    if len(revisions) > 1 or not inspect(session).has_table("access_keys"):
         raise SchemaError(
-            f"The database has schema {revision!r}, from a newer release: this one knows schemas "
-            f"up to {_revisions()[0]!r}. Upgrade Forecache, or restore an older backup"
+            "The database belongs to another program: its table alembic_version holds "
+            f"{revisions[0]!r}, and Forecache's tables are not there. Give it one of its own"
         )
-    return revision
+    if revisions[0] not in _revisions():
+        raise SchemaError(
+            f"The database has schema {revisions[0]!r}, from a newer release: this one knows "
+            f"schemas up to {_revisions()[0]!r}. Upgrade Forecache, or restore an older backup"
+        )
+    return revisions[0]
 
 
 def check_schema(database: Database) -> None:
@@ -78,6 +85,7 @@ def _upgrade(database: Database) -> None:
     with database.write() as session:
         if not database.is_sqlite:
             session.exec_driver_sql("SET LOCAL lock_timeout = '10min'")
+            session.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '10min'")
             session.execute(_MIGRATION_LOCK)
         _stored_revision(session)
         config = Config(attributes={"connection": session})

@@ -127,3 +127,13 @@ access_keys = _owned_table(
     *_required(sa.Double, "created_at"),
     sa.Index("access_keys_by_digest", "digest"),
 )
+
+# See `storage.locks`. There is no foreign key, since a tenant is locked while it is being created.
+leases = sa.Table(
+    "leases",
+    metadata,
+    sa.Column("tenant", _NAME, primary_key=True),
+    sa.Column("purpose", _NAME, primary_key=True),
+    *_required(sa.Text, "holder"),
+    *_required(sa.Double, "expires_at"),
+)

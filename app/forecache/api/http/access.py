@@ -2,16 +2,21 @@
 
 import hmac
 import ipaddress
+import time
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, get_args
 
 from forecache.api.http.pools import WorkerPools
 from forecache.api.http.problems import ProblemError
+from forecache.ids import is_name
 from forecache.service import Service, keys
 from forecache.validation import shown
 
 Role = Literal["anyone", "read", "report", "manage", "admin"]
 """Each includes those before it."""
+
+KEY_BELIEVED_SECONDS = 3
+"""So long may a revoked key go on working on other workers and replicas."""
 
 _STRENGTH = {role: strength for strength, role in enumerate(get_args(Role))}
 _PROXY_HEADERS = frozenset(
@@ -68,20 +73,41 @@ def check_same_site(headers: Mapping[str, str]) -> None:
         )
 
 
-async def authenticate(service: Service, pools: WorkerPools, headers: Mapping[str, str]) -> Caller:
-    admin_key = service.config.admin_key
-    if admin_key is None:
-        return ADMIN
-    scheme, _, key = headers.get("authorization", "").partition(" ")
-    key = key.strip()
-    detail = "This service needs a key. Send the header Authorization: Bearer KEY"
-    if scheme.lower() == "bearer" and key:
-        if hmac.compare_digest(key.encode(), admin_key.get_secret_value().encode()):
+class Authenticator:
+    """Finds whose key a request carries, and believes the answer for `KEY_BELIEVED_SECONDS`."""
+
+    def __init__(self, service: Service, pools: WorkerPools) -> None:
+        self._service, self._pools = service, pools
+        self._known: dict[str, Caller] = {}
+        self._known_until = 0.0
+
+    def forget_keys(self) -> None:
+        """A lookup that is under way then files its answer where nobody reads it."""
+        self._known, self._known_until = {}, time.monotonic() + KEY_BELIEVED_SECONDS
+
+    async def identify(self, headers: Mapping[str, str], path: str) -> Caller:
+        admin_key = self._service.config.admin_key
+        if admin_key is None:
             return ADMIN
-        if found := await pools.read.run(key, keys.identify, service, key):
-            return Caller(found.role, found.tenant)
-        detail = "The key is wrong, or has been revoked"
-    raise ProblemError(401, "unauthorized", detail, {"WWW-Authenticate": "Bearer"})
+        scheme, _, key = headers.get("authorization", "").partition(" ")
+        key = key.strip()
+        detail = "This service needs a key. Send the header Authorization: Bearer KEY"
+        if scheme.lower() == "bearer" and key:
+            if hmac.compare_digest(key.encode(), admin_key.get_secret_value().encode()):
+                return ADMIN
+            if time.monotonic() > self._known_until:
+                self.forget_keys()
+            if caller := self._known.get(key) or await self._look_up(key, path):
+                return caller
+            detail = "The key is wrong, or has been revoked"
+        raise ProblemError(401, "unauthorized", detail, {"WWW-Authenticate": "Bearer"})
+
+    async def _look_up(self, key: str, path: str) -> Caller | None:
+        known, tenant = self._known, path.removeprefix("/v1/tenants/").partition("/")[0]
+        asked_for = tenant if is_name(tenant) else None
+        if found := await self._pools.read.run(key, keys.identify, self._service, key, asked_for):
+            known[key] = Caller(found.role, found.tenant)
+        return known.get(key) if found else None
 
 
 def authorize(caller: Caller, needed: Role, tenant: str | None) -> None:

@@ -109,6 +109,7 @@ class RequestMiddleware:
             access.check_local(headers)
         if scope["method"] not in _SAFE_METHODS:
             access.check_same_site(headers)
-        if scope["path"].startswith(("/v1", "/metrics"), len(service.config.root_path)):
-            return await access.authenticate(service, self._runtime.pools, headers)
+        path = scope["path"].removeprefix(service.config.root_path)
+        if path.startswith(("/v1", "/metrics")):
+            return await self._runtime.authenticator.identify(headers, path)
         return access.STRANGER

@@ -88,6 +88,8 @@ class WorkerPools:
         patience = 3 * database.wait_seconds
         self.read = QuickPool(6, 3, patience)
         self.write = QuickPool(4, 2, patience)
+        self.health = QuickPool(4, 2, patience)
+        """Probes and scrapes, which a flood of requests must not make fail."""
         self.change = SlowPool(6, self._watch)
         """Closing a slot, and other changes that take one step."""
         self.retrain = SlowPool(3, self._watch)
@@ -99,10 +101,10 @@ class WorkerPools:
         """Wait for work of any length, but only for as long as the database answers."""
         try:
             while not (await asyncio.wait([result], timeout=self._database.wait_seconds))[0]:
-                await self.read.run("/readyz", check_schema, self._database)
+                await self.health.run("watch", check_schema, self._database)
         finally:
             result.cancel()
 
     def close(self) -> None:
-        for pool in (self.read, self.write, self.change, self.retrain, self.compute):
+        for pool in (self.read, self.write, self.health, self.change, self.retrain, self.compute):
             pool.close()

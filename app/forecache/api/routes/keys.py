@@ -47,6 +47,7 @@ async def list_keys(
 
 @router.delete("/keys/{id}", status_code=204, openapi_extra=needs("manage"))
 async def revoke_key(request: Request, tenant: Tenant, id: KeyId) -> None:
-    """Revoke a key, at once and on every replica."""
+    """Revoke a key. It stops working within 3 seconds on every replica."""
     service, pools = service_and_pools(request)
     await pools.write.run(tenant, keys.revoke, service, tenant, id)
+    request.scope["runtime"].authenticator.forget_keys()

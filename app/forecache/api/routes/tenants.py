@@ -57,6 +57,7 @@ async def delete_tenant(request: Request, tenant: Tenant) -> None:
     """Delete the tenant with its reports, plans and keys. It honours `If-Match`."""
     service, pools = service_and_pools(request)
     await pools.change.run(tenant, tenants.delete, service, tenant, _precondition(request))
+    request.scope["runtime"].authenticator.forget_keys()
 
 
 @router.get("/tenants", response_model=TenantPage, openapi_extra=needs("read"))
