@@ -1,27 +1,21 @@
 """Reads any mix of logs and tables into demand, in one pass."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
 from forecache.errors import InputError
 from forecache.logs.aggregation import SlotAggregator
 from forecache.logs.demand import Demand, FileAccount
-from forecache.logs.formats.delimited import detect_delimited
-from forecache.logs.formats.json_lines import detect_json_lines
-from forecache.logs.formats.w3c_table import detect_w3c
-from forecache.logs.inference.columns import choose_columns
 from forecache.logs.log_reader import LogReader, detect_log
 from forecache.logs.options import ReadOptions
 from forecache.logs.parameters import parameter_advice
-from forecache.logs.records import DeferredRows, RowCounter
-from forecache.logs.source import STANDARD_INPUT, text_blocks
+from forecache.logs.source import STANDARD_INPUT, Source
+from forecache.logs.tables.reading import TableReader
 from forecache.logs.timeline import Timeline
 
 __all__ = ["Demand", "ReadOptions", "read_demand"]
-
-_SAMPLE_LINES = 300
 
 
 def read_demand(
@@ -43,14 +37,17 @@ def read_demand(
     _check_files(names)
     aggregator = SlotAggregator(slot_seconds, options, timeline)
     accounts = [FileAccount(_shown(name)) for name in names]
-    with DeferredRows() as deferred:
+    with TableReader(options, aggregator) as tables:
         for name, account in zip(names, accounts, strict=True):
             try:
-                blocks = text_blocks(name, options.encoding, account, advance)
-                _read_file(blocks, options, aggregator, deferred, account)
+                if (source := Source(name, advance)).container:
+                    tables.read_container(source, account)
+                else:
+                    blocks = source.text_blocks(options.encoding, account)
+                    _read_text(blocks, options, aggregator, tables, account)
             except InputError as error:
                 raise InputError(f"{account.name}: {error}") from None
-        deferred.settle()
+        tables.settle()
     for account in accounts:
         _check_readable(account)
     demand = aggregator.finish(accounts)
@@ -83,11 +80,11 @@ def _check_files(names: list[str]) -> None:
         seen.add(identity)
 
 
-def _read_file(
+def _read_text(
     blocks: Iterator[str],
     options: ReadOptions,
     aggregator: SlotAggregator,
-    deferred: DeferredRows,
+    tables: TableReader,
     account: FileAccount,
 ) -> None:
     head = ""
@@ -99,29 +96,8 @@ def _read_file(
         return
     if log := detect_log(filled, options):
         LogReader(log, options, aggregator, account).read(blocks)
-        return
-    sample = lines[: lines.index(filled[0]) + _SAMPLE_LINES]
-    table = detect_json_lines(sample) or detect_w3c(sample) or detect_delimited(sample, options)
-    if table is None:
-        raise InputError(
-            "this is not a table, nor a log in a known format: if it is a log, give its "
-            f"--log-format. It starts with {filled[0][:100]!r}"
-        )
-    if not (rows := [cells for _, _, cells in table.rows(sample, FileAccount(""))]):
-        if any(table.rows(_lines(blocks), account)):
-            raise InputError(f"no row comes within {_SAMPLE_LINES} lines of the header")
-        return
-    columns = choose_columns(table.header, rows, options)
-    account.format = "table"
-    account.notes += columns.notes
-    account.layout = f"{table.name}; {columns.describe()}"
-    deferred.start(RowCounter(columns, options, aggregator, account, table.decimal))
-    for number, line, cells in table.rows(_lines(blocks), account):
-        deferred.add(number, line, cells)
-
-
-def _lines(blocks: Iterable[str]) -> Iterator[str]:
-    return chain.from_iterable(block[:-1].split("\n") for block in blocks)
+    else:
+        tables.read_text(lines, blocks, account)
 
 
 def _check_readable(account: FileAccount) -> None:

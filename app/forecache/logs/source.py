@@ -1,17 +1,22 @@
-"""A file or standard input as blocks of text, whatever its compression, encoding and line ends."""
+"""A file or standard input as text or bytes, whatever its compression, encoding and line ends."""
 
 import bz2
 import codecs
 import gzip
 import io
 import lzma
+import re
 import sys
+import tempfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, Any, BinaryIO
+
+import zstandard
 
 from forecache.errors import InputError
 from forecache.logs.demand import FileAccount
@@ -20,13 +25,14 @@ STANDARD_INPUT = "-"
 
 _CHUNK_BYTES = 1 << 17
 _LONGEST_LINE = 1 << 24
-_DECOMPRESSORS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
-_NOT_TEXT = {
-    b"PK\x03\x04": "a ZIP archive or a workbook: unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook: save it as CSV",
-    b"\x28\xb5\x2f\xfd": "compressed with Zstandard: unpack it, or pipe it in through zstdcat",
-    b"PAR1": "a Parquet file: export it as CSV",
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\0": lzma.open,
 }
+# A frame, or the skippable one that pzstd writes first (RFC 8878).
+_ZSTANDARD = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")
+_CONTAINERS = {b"PK\x03\x04": "workbook", b"\xd0\xcf\x11\xe0": "workbook", b"PAR1": "Parquet"}
 # UTF-32 comes first, because its little-endian mark starts like that of UTF-16.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -36,30 +42,57 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def text_blocks(
-    path: str, encoding: str | None, account: FileAccount, advance: Callable[[int], object]
-) -> Iterator[str]:
-    """Blocks of whole lines, each ended by a line feed. `advance` is told the bytes taken in."""
-    rest = ""
-    try:
-        for text in _decoded(_chunks(path, advance), encoding):
-            # Rotation by truncation leaves a run of zero bytes at the start of a log.
-            block, end, rest = (rest + text).lstrip("\0").rpartition("\n")
-            if len(rest) > _LONGEST_LINE:
-                raise InputError("a line is longer than 16 MiB, so this is not a log")
-            if end:
-                yield _repaired(block + end, account)
-    except EOFError:
-        account.note("the compressed data is cut short; the whole lines before the cut were read")
-        account.skipped += 1
-        return
-    except UnicodeError as error:
-        raise InputError(f"the text cannot be decoded ({error}): give its --encoding") from None
-    except (OSError, zlib.error, lzma.LZMAError) as error:
-        reason = getattr(error, "strerror", None) or f"the compressed data is damaged ({error})"
-        raise InputError(reason) from None
-    if rest:
-        yield _repaired(rest + "\n", account)
+class Source:
+    """One file, unpacked, to be read once. `advance` is told the bytes taken in."""
+
+    def __init__(self, path: str, advance: Callable[[int], object]) -> None:
+        self._path, self._advance = path, advance
+        chunks = _chunks(path, advance)
+        self._head = next(chunks)
+        self._chunks = chain([self._head], chunks)
+        if self._head[257:262] == b"ustar":
+            raise InputError("this is a tar archive: unpack it")
+        self.container = _CONTAINERS.get(self._head[:4])
+        """`workbook` or `Parquet`, or None for text."""
+
+    def text_blocks(self, encoding: str | None, account: FileAccount) -> Iterator[str]:
+        """Blocks of whole lines, each ended by a line feed."""
+        rest = ""
+        try:
+            for text in _decoded(self._chunks, _evident_encoding(self._head), encoding):
+                # Rotation by truncation leaves a run of zero bytes at the start of a log.
+                block, end, rest = (rest + text).lstrip("\0").rpartition("\n")
+                if len(rest) > _LONGEST_LINE:
+                    raise InputError("a line is longer than 16 MiB, so this is not a log")
+                if end:
+                    yield _repaired(block + end, account)
+        except EOFError:
+            account.note(
+                "the compressed data is cut short; the whole lines before the cut were read"
+            )
+            account.skipped += 1
+            return
+        except UnicodeError as error:
+            raise InputError(f"the text cannot be decoded ({error}): give its --encoding") from None
+        if rest:
+            yield _repaired(rest + "\n", account)
+
+    @contextmanager
+    def seekable(self) -> Iterator[IO[bytes]]:
+        """The file itself, or a temporary copy of one that is piped or compressed."""
+        if self._path != STANDARD_INPUT and (path := Path(self._path)).is_file():
+            with path.open("rb") as file:
+                if file.peek().startswith(self._head[:4]):
+                    yield file
+                    self._advance(max(0, path.stat().st_size - len(self._head)))
+                    return
+        with tempfile.TemporaryFile() as copy:
+            try:
+                copy.writelines(self._chunks)
+            except EOFError:
+                raise InputError("the compressed data is cut short") from None
+            copy.seek(0)
+            yield copy
 
 
 class _Metered(io.RawIOBase):
@@ -78,40 +111,58 @@ class _Metered(io.RawIOBase):
 
 
 def _chunks(path: str, advance: Callable[[int], object]) -> Iterator[bytes]:
-    with nullcontext(sys.stdin.buffer) if path == STANDARD_INPUT else Path(path).open("rb") as file:
-        stream: io.BufferedIOBase
-        stream = raw = io.BufferedReader(_Metered(file, advance), _CHUNK_BYTES)
-        for magic, decompressor in _DECOMPRESSORS.items():
-            if raw.peek().startswith(magic):
-                stream = decompressor(raw)  # type: ignore[operator]
-                break
-        # One read of the decompressor at a time, so that an error loses nothing that came before.
-        chunk = bytearray()
-        try:
-            while piece := stream.read1(_CHUNK_BYTES):
+    """At least one. Raises EOFError after the last if the compressed data is cut short."""
+    chunk = bytearray()
+    try:
+        with (
+            nullcontext(sys.stdin.buffer)
+            if path == STANDARD_INPUT
+            else Path(path).open("rb") as file
+        ):
+            for piece in _unpacked(io.BufferedReader(_Metered(file, advance), _CHUNK_BYTES)):
                 chunk += piece
                 if len(chunk) >= _CHUNK_BYTES:
                     yield bytes(chunk)
                     chunk.clear()
-        except EOFError:
-            yield bytes(chunk)
-            raise
+    except EOFError:
         yield bytes(chunk)
+        raise
+    except (OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
+        reason = getattr(error, "strerror", None) or f"the compressed data is damaged ({error})"
+        raise InputError(reason) from None
+    yield bytes(chunk)
 
 
-def _decoded(chunks: Iterator[bytes], encoding: str | None) -> Iterator[str]:
-    head = next(chunks)
-    for magic, what in _NOT_TEXT.items():
-        if head.startswith(magic):
-            raise InputError(f"this is {what}")
-    if head[257:262] == b"ustar":
-        raise InputError("this is a tar archive: unpack it")
-    name = _evident_encoding(head) or encoding or "utf-8"
+def _unpacked(raw: "io.BufferedReader[_Metered]") -> Iterator[bytes]:
+    """One read of the decompressor at a time, so that an error loses nothing that came before."""
+    magic = raw.peek()
+    if _ZSTANDARD.match(magic):
+        return _zstandard_frames(raw)
+    openers = [opener for start, opener in _DECOMPRESSORS.items() if magic.startswith(start)]
+    stream = openers[0](raw) if openers else raw
+    return iter(partial(stream.read1, _CHUNK_BYTES), b"")
+
+
+def _zstandard_frames(raw: io.BufferedIOBase) -> Iterator[bytes]:
+    """The library's stream reader would end in silence where a frame is cut short."""
+    # The largest window is that of `zstd --long=31`.
+    decompressor, frame = zstandard.ZstdDecompressor(max_window_size=1 << 31), None
+    # Small reads bound what one of them can unpack to.
+    for packed in iter(partial(raw.read, 1 << 10), b""):
+        while packed:
+            frame = frame or decompressor.decompressobj()
+            yield frame.decompress(packed)
+            packed, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
+    if frame:
+        raise EOFError
+
+
+def _decoded(chunks: Iterator[bytes], evident: str | None, encoding: str | None) -> Iterator[str]:
+    name = evident or encoding or "utf-8"
     # Without a mark or a flag, bytes that are not UTF-8 are left for `_repaired`.
     errors = "surrogateescape" if name == "utf-8" and not encoding else "strict"
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(name)(errors), True)
-    for chunk in chain([head], chunks):
-        yield decoder.decode(chunk)
+    yield from map(decoder.decode, chunks)
     yield decoder.decode(b"", final=True)
 
 

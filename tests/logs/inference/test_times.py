@@ -35,6 +35,14 @@ DAY = 86_400
         "14-MAR-2025 15:09:26",
         "March 14th, 2025, 3:09:26 p.m.",
         "Fri, 14 Mar 2025 15:09:26 GMT",
+        "Mar 14, 2025 @ 15:09:26.000",
+        "2025-03-14 07:09:26 PST",
+        "2025-03-14 8:09:26 AM PDT",
+        "2025-03-14 17:09:26 CEST",
+        "2025-03-15 00:09:26 JST",
+        "2025-03-14 08:09:26.000 America/Los_Angeles",
+        "2025-03-14T16:09:26+01:00[Europe/Berlin]",
+        "Fri Mar 14 2025 16:09:26 GMT+0100 (Central European Standard Time)",
     ],
 )
 def test_each_spelling_gives_the_same_moment(text):
@@ -43,11 +51,34 @@ def test_each_spelling_gives_the_same_moment(text):
 
 @pytest.mark.parametrize(
     "text",
-    ["", "nan", "-5", "1e99", "2025-02-30", "13/13/2025", "1969-12-31", "2025-03-14 1:00 IST"],
+    ["", "nan", "-5", "1e99", "2025-02-30", "13/13/2025", "1969-12-31", "2025-03-14 1:00 XYZ"],
 )
 def test_what_is_no_usable_time_is_refused(text):
     with pytest.raises(ValueError, match="is not"):
         TimeParser().seconds(text)
+
+
+@pytest.mark.parametrize("text", ["March 2025", "14 March", "Sun 3 2025", "1.2.3", "1 2 333"])
+def test_a_missing_part_of_a_date_is_never_made_up(text):
+    with pytest.raises(ValueError, match="is not a time"):
+        TimeParser().seconds(text)
+
+
+@pytest.mark.parametrize(
+    ("name", "zone", "hours"),
+    [("CST", "America/Chicago", -6), ("CST", "Asia/Shanghai", 8), ("IST", "Asia/Kolkata", 5.5)],
+)
+def test_a_name_that_several_zones_use_needs_the_flag(read, name, zone, hours):
+    table = ["time,url", f"2025-03-03 00:00 {name},/a"]
+    with pytest.raises(InputError, match=f"line 2: '{name}' names several.*--timezone"):
+        read(table)
+    assert read(table, timezone=zone).slots == slotted([(START - int(hours * 3600), "/a")])
+
+
+def test_how_a_zones_name_was_read_is_said(read):
+    table = ["time,url", "2025-03-03 00:00 PST,/a"]
+    assert "PST is read as UTC-08:00" in read(table).files[0].notes[0]
+    assert "PST is read as UTC+08:00" in read(table, timezone="Asia/Manila").files[0].notes[0]
 
 
 def test_twelve_at_night_is_midnight():

@@ -1,103 +1,111 @@
-"""Whether a table's rows are single requests or sums, and which column has the sums."""
+"""Whether a table's rows are single requests or sums, and which columns have the sums."""
 
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import pairwise
+from statistics import median
 
-from forecache.errors import InputError
-from forecache.logs.inference.counts import is_count
-from forecache.logs.inference.names import (
-    hints_at_count,
-    names_a_user,
-    plain,
-    rules_out_count,
-    says_count,
-)
+from forecache.logs.inference import names
+from forecache.logs.inference.counts import is_count, rough_count
 from forecache.logs.inference.sample import ENOUGH_ROWS, Sample
 
 # Single requests that should repeat this often fail to do so in under 1 sample of 20,000.
 _TELLING_REPEATS = 10
+_USERS = ("user", "userid", "viewer", "viewerid", "session", "sessionid")
+_OR_NONE = ", as `none` if each row is one request, or as in `hits+misses` to add columns up"
 
 
-def named_count(sample: Sample, taken: list[int | None]) -> int | None:
+def numbers_left(sample: Sample) -> list[int]:
+    return sample.called(lambda name: not names.rules_out_count(name), sample.holding(is_count))
+
+
+def take_named_count(sample: Sample, times: Sequence[float], is_access_log: bool) -> None:
     """The column whose name says that it counts requests, even if its first cells are empty."""
-    listed = [at for at in sample.named("count") if not rules_out_count(sample.names[at])]
-    named = [at for at in listed if at not in taken] or [
-        at for at in sample.free if says_count(sample.names[at]) and sample.mostly(at, is_count)
-    ]
+    unused = [at for at, values in enumerate(sample.values) if at in sample.free or not values]
+    named = sample.named("count", among=unused)
+    for at in named if is_access_log else ():
+        counts = list(map(rough_count, sample.values[at]))
+        rising = sum(b > a for a, b in pairwise(counts)) > max(ENOUGH_ROWS, 0.7 * len(counts))
+        is_traefik = "DownstreamStatus" in sample.names and sample.names[at] == "RequestCount"
+        if is_traefik or (rising and not are_periods(times)):
+            sample.take(f"running number {at}", [at])
+            sample.notes.append(f"{sample.labels[at]} is a running number, unless --count-column")
+    numbers = numbers_left(sample)
+    named = [at for at in named if at in numbers or not sample.values[at]]
+    named = named or sample.called(names.says_count, numbers)
+    if misses := sample.called(names.tells_of_misses, numbers):
+        hits = sample.called(names.tells_of_hits, numbers)
+        named = [at for at in named if at not in hits]
+        if not named and len(hits) == len(misses) == len(numbers) / 2 == 1:
+            sample.take("count", numbers, 2)
+        elif not named and hits:
+            raise sample.cannot_tell("count", _OR_NONE)
     if len(named) > 1:
-        raise _cannot_tell(sample)
-    return sample.take(named)
+        raise sample.cannot_tell("count", _OR_NONE)
+    sample.take("count", named)
 
 
-def drop_running_numbers(sample: Sample, times: Sequence[float]) -> list[int]:
-    """Set aside columns that number an access log's requests, like Traefik's RequestCount."""
-    is_traefik = any(plain(name).endswith("downstreamstatus") for name in sample.names)
-    running = []
-    for at in sample.named("count"):
-        numbers = [float(value) for value in sample.values[at] if value.isdecimal()]
-        rises = sum(later > earlier for earlier, later in pairwise(numbers))
-        rising = rises > max(ENOUGH_ROWS, 0.7 * len(numbers))
-        by_name = is_traefik and plain(sample.names[at]).endswith("requestcount")
-        if at in sample.free and (by_name or (rising and not _are_periods(times))):
-            running.append(at)
-            sample.take([at])
-            sample.notes.append(
-                f"{sample.labels[at]} is taken for a running number; if it counts each row's "
-                "requests, give it as --count-column"
-            )
-    return running
-
-
-def evident_count(
-    sample: Sample, times: Sequence[float], content: int, is_access_log: bool
-) -> int | None:
+def take_evident_count(sample: Sample, times: Sequence[float], is_access_log: bool) -> None:
     """Among the numbers that no name explains, the count, if the rows show that they are sums."""
-    numbers = [
-        at
-        for at in sample.free
-        if sample.mostly(at, is_count) and not rules_out_count(sample.names[at])
-    ]
-    hinted = [at for at in numbers if hints_at_count(sample.names[at])]
+    hinted = sample.called(names.hints_at_count, numbers_left(sample))
     # An access log is full of numbers, and a column of ones changes nothing.
-    candidates = hinted or ([] if is_access_log else numbers)
+    candidates = hinted or ([] if is_access_log else numbers_left(sample))
     if all(set(sample.values[at]) == {"1"} for at in candidates):
-        return None
+        return
     labels = " or ".join(sample.labels[at] for at in candidates[:5])
-    contents = [row[content] for row in sample.rows]
+    contents = sample.cells[sample.roles["content"][0]]
     repeats = _equal_pairs(zip(times, contents, strict=True))
-    if not _are_periods(times) or (not hinted and (repeats or not _equal_pairs(times))):
+    if not are_periods(times) or (not hinted and (repeats or not _equal_pairs(times))):
         sample.notes.append(
             f"each row is taken for one request; if {labels} counts them, give it as --count-column"
         )
-        return None
+        return
     if hinted:
         # Sums may be split further, as by region.
-        others = [at for at in range(len(sample.names)) if at not in candidates]
-        are_sums = not _equal_pairs(tuple(row[at] for at in others) for row in sample.rows)
+        others = [cells for at, cells in enumerate(sample.cells) if at not in candidates]
+        are_sums = not _equal_pairs(zip(*others, strict=True))
     else:
         by_chance = _equal_pairs(times) * _equal_pairs(contents) / math.comb(len(times), 2)
         are_sums = by_chance >= _TELLING_REPEATS and sample.mostly(candidates[0], str.isdecimal)
-    if len(candidates) > 1 or not are_sums or any(map(names_a_user, sample.names)):
-        raise _cannot_tell(sample)
+    if len(candidates) > 1 or not are_sums or _names_users(sample):
+        raise sample.cannot_tell("count", _OR_NONE)
     sample.notes.append(
         f"{labels} is taken for the count, as the rows look like sums per period; "
         "--count-column none makes each row one request"
     )
-    return sample.take(candidates)
+    sample.take("count", candidates)
 
 
-def _are_periods(times: Sequence[float]) -> bool:
+def refuse_running_total(sample: Sample, times: Sequence[float], at: int) -> None:
+    """A content's views so far would be counted again in each of its rows."""
+    counts = list(map(rough_count, sample.cells[at]))
+    rows = sorted(zip(sample.cells[sample.roles["content"][0]], times, counts, strict=True))
+    steps = [b[2] - a[2] for a, b in pairwise(rows) if a[0] == b[0] and a[1] < b[1]]
+    never_falls = len(steps) >= ENOUGH_ROWS and min(steps) >= 0 and median(counts) > 1
+    uneven = len(set(steps)) > len({row[0] for row in rows}) + 1
+    of_events = not are_periods(times) and (
+        _names_users(sample) or "view" in sample.names[at].lower()
+    )
+    huge_for_a_user = of_events and _names_users(sample) and median(counts) > 100
+    suspect = huge_for_a_user or (never_falls and (uneven or of_events))
+    if suspect or names.tells_of_all_time(sample.names[at]):
+        raise sample.refusal(
+            f"{sample.labels[at]} looks like a content's total so far: give --count-column none "
+            f"if each row is one request, or --count-column {at + 1} if it counts the row's own"
+        )
+
+
+def are_periods(times: Sequence[float]) -> bool:
     """Whether the times are whole minutes, or whole minutes apart."""
     distinct = sorted(set(times) - {0})
     gaps = [later - earlier for earlier, later in pairwise(distinct)]
     return all(seconds % 60 == 0 for seconds in gaps or distinct)
 
 
+def _names_users(sample: Sample) -> bool:
+    return any(names.role_of(n) == "client" or names.plain(n) in _USERS for n in sample.names)
+
+
 def _equal_pairs(values: Iterable[Hashable]) -> int:
     return sum(math.comb(count, 2) for count in Counter(values).values())
-
-
-def _cannot_tell(sample: Sample) -> InputError:
-    return sample.cannot_tell("count", ", as `none` if each row is one request")

@@ -30,6 +30,11 @@ def is_count(text: str) -> bool:
     return bool(_readings(_SPACES.sub("", text.strip())))
 
 
+def rough_count(text: str) -> int:
+    """Good for comparing whole counts, whatever their separators."""
+    return int(re.sub(r"(?a)[.,]\d\d?$|\D", "", text)[:18] or 0)
+
+
 def parse_count(text: str, decimal: Convention) -> float:
     """Raises ValueError for what is no count, and UndecidedError while 1,234 has two readings."""
     digits = text if text.isdecimal() else _SPACES.sub("", text.strip())

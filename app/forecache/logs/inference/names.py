@@ -1,8 +1,7 @@
 """What a column's name says about its values."""
 
 import re
-
-from forecache.logs.options import ReadOptions
+from collections.abc import Callable
 
 # In lower case and without punctuation. Where several are present, the earlier one is taken.
 NAMES = {
@@ -16,40 +15,26 @@ NAMES = {
         f"{event}s {event}count total{event}s num{event}s n{event}s"
         for event in ("request", "hit", "view", "pageview", "play", "download")
     ),
-    "hour": "hour",
+    "hour": "hour stunde heure hora",
     "status": "status statuscode httpstatus responsestatus responsecode edgeresponsestatus "
     "downstreamstatus scstatus",
     "method": "method requestmethod httpmethod clientrequestmethod verb csmethod",
     "request": "request requestline",
-    "query": "csuriquery",
+    "query": "csuriquery querystring querystr urlquery query args",
     "client": "client clientip remoteaddr remoteip ip clienthost cip",
     "user_agent": "useragent httpuseragent clientrequestuseragent agent csuseragent "
     "useragentoriginal requestuseragent",
-    "other": "user userid bytes size bodybytessent bytessent duration rating host",
+    "size": "size bytes sizebytes sizeinbytes objectsize objsize filesize bodybytessent bytessent "
+    "sentbytes responsesize responsebytes edgeresponsebytes scbytes contentlength",
+    "host": "httphost xhostheader requesthost clientrequesthost reqhost cshost vhost servername "
+    "authority domain hostname host",
+    "other": "user userid duration rating",
 }
 _ROLES = {name: role for role, names in NAMES.items() for name in names.split()}
-
-
-def _any_of(words: str) -> re.Pattern[str]:
-    return re.compile(f"({'|'.join(words.split())})(e?s)?")
-
-
-_COUNTING = _any_of(
-    "count cnt requests reqs hits views pageviews plays downloads visits accesses fetches "
-    "impressions clicks anzahl aufrufe abrufe zugriffe anfragen requêtes vues visitas solicitudes"
-)
-_FILLING = _any_of("number num no nr n of the der total sum all per hour day hourly daily page doc")
-_HINTING = _any_of("total sum summe value frequency freq amount quantity qty demand")
-_MEASURING = _any_of(
-    "byte kb mb gb kib mib gib bit size len length bandwidth duration time latency elapsed ms ttl "
-    "age rtt hz mhz ghz rate ratio percent pct avg mean rating score rank price port version "
-    "offset index unnamed id userid uid pid connection error retry"
-)
-_GROUPING = _any_of(
-    "sec second minute hour day week weekday month year user client customer cell station sector"
-)
-_ANSWERING = _any_of("status statuscode code response result")
-_BEHIND_THE_CACHE = _any_of("upstream origin backend target cache")
+# These may also be what a table counts, so their names rule nothing out.
+del _ROLES["query"], _ROLES["domain"], _ROLES["hostname"]
+NAMES |= {"year": "year yr yyyy jahr année año", "month": "month mon monat mois mes"}
+NAMES |= {"day": "day dayofmonth date tag jour día", "minute": "minute min", "second": "second sec"}
 
 
 def plain(name: str) -> str:
@@ -60,53 +45,63 @@ def role_of(name: str) -> str | None:
     return _ROLES.get(plain(name))
 
 
-def is_column_name(text: str, options: ReadOptions) -> bool:
-    given = (options.time_column, options.content_column, options.count_column)
-    names = {plain(name) for name in given if name and not name.isdecimal()}
-    return plain(text) in _ROLES or plain(text) in names - {""}
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def _any_of(words: str) -> Callable[[str], bool]:
+    """A test of whether a name has one of these words, or its plural."""
+    pattern = re.compile(f"({'|'.join(words.split())})(e?s)?")
+    return lambda name: any(map(pattern.fullmatch, _words(name)))
+
+
+_counting = _any_of(
+    "count cnt requests reqs hits views pageviews plays downloads visits accesses fetches "
+    "impressions clicks anzahl aufrufe abrufe zugriffe anfragen requêtes vues visitas solicitudes"
+)
+_filling = _any_of("number num no nr n of the der total sum all per hour day hourly daily page doc")
+_summing = _any_of("total sum summe value frequency freq amount quantity qty demand")
+_measuring = _any_of(
+    "byte kb mb gb kib mib gib bit size len length bandwidth duration time latency elapsed ms ttl "
+    "age rtt hz mhz ghz rate ratio percent pct avg mean rating score rank price port version "
+    "offset index unnamed id userid uid pid connection error retry"
+)
+_grouping = _any_of(
+    "sec second minute hour day week weekday month year user client customer cell station sector"
+)
+_behind_the_cache = _any_of("upstream origin backend target cache")
+describes = _any_of(
+    "type kind category genre format mime extension remark note comment description label country "
+    "region city site pop host domain device browser os referer referrer cache result status user "
+    "client station cell"
+)
+hints_at_content = _any_of(
+    "title titel url uri path slug video film movie file content inhalt asset object item page "
+    "episode program programme show track song article"
+)
+hints_at_status = _any_of("status statuscode code response result")
+tells_of_hits = _any_of("hit cached")
+tells_of_misses = _any_of("miss missed uncached")
+tells_of_all_time = _any_of("lifetime cumulative cumul running alltime ytd")
 
 
 def says_count(name: str) -> bool:
     """Such as `Visits`, `Number of requests` or `sum(hits)`."""
-    telling = [word for word in _words(name) if not _FILLING.fullmatch(word)]
-    return bool(telling) and all(map(_COUNTING.fullmatch, telling))
+    telling = [word for word in _words(name) if not _filling(word)]
+    return bool(telling) and all(map(_counting, telling))
 
 
 def hints_at_count(name: str) -> bool:
     """Such as `Total`, `value` or `CDN hits`, which may also be something else."""
-    return _has(name, _COUNTING) or _has(name, _HINTING)
+    return _counting(name) or _summing(name)
 
 
 def rules_out_count(name: str) -> bool:
     """Such as `total_bytes`, `retry_count` or `cell`, but not `cell_requests`."""
-    return (
-        role_of(name) not in (None, "count")
-        or _has(name, _MEASURING)
-        or (_has(name, _GROUPING) and not _has(name, _COUNTING))
-    )
-
-
-def names_a_user(name: str) -> bool:
-    return role_of(name) == "client" or plain(name) in ("user", "userid")
-
-
-def hints_at_status(name: str) -> bool:
-    return _has(name, _ANSWERING)
+    grouping = _grouping(name) and not _counting(name)
+    return role_of(name) not in (None, "count") or _measuring(name) or grouping
 
 
 def rules_out_status(name: str) -> bool:
     """The origin's status is not the user's: a hit has none."""
-    return (
-        role_of(name) is not None
-        or hints_at_count(name)
-        or rules_out_count(name)
-        or _has(name, _BEHIND_THE_CACHE)
-    )
-
-
-def _has(name: str, kind: re.Pattern[str]) -> bool:
-    return any(map(kind.fullmatch, _words(name)))
-
-
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    return any(test(name) for test in (role_of, hints_at_count, rules_out_count, _behind_the_cache))

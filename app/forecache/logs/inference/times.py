@@ -4,8 +4,10 @@ import re
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from fractions import Fraction
-from functools import lru_cache
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from functools import cache, lru_cache
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+from dateutil.parser import parse as parse_date
 
 from forecache.errors import InputError
 from forecache.logs.inference.conventions import Convention, UndecidedError
@@ -15,18 +17,18 @@ DATE_AND_HOUR = "%Y%m%d%H"
 YEAR_1990, YEAR_2100, YEAR_9998 = 631_152_000, 4_102_444_800, 253_339_228_800
 
 _UNITS = {"w": 604_800, "d": 86_400, "h": 3_600, "m": 60, "s": 1}
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NUMBER = re.compile(r"\d+(?:[.,]\d*)?(?:[eE]\+?\d\d?)?", re.ASCII)
 _GROUPED_NUMBER = re.compile(r"\d{1,3}([,.' \u00a0\u202f])\d{3}(?:\1\d{3})+", re.ASCII)
-_OFFSET = re.compile(
-    r"(?:UTC|GMT)? ?([+-])(\d\d?):?([0-5]\d)?(?: \(?[a-z ]+\)?)?", re.ASCII | re.IGNORECASE
-)
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d\d?):?([0-5]\d)?(?:[ \[][a-z_/ ()]+]?)?", re.A | re.I)
+_PART = r"(?:\d+(?:st|nd|rd|th)?|(?:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*)"
+# Only a whole date is shown to dateutil, which would fill in a missing part from today.
 _WRITTEN = re.compile(
-    r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?
-        (?P<date> \w+ [-/.\s]+ \w+ [-/.,\s]+? \d+ )
-        (?: (?:T|:|_|,?\s+(?:at\s)?)
-            (?P<hour>\d\d?) [:.] (?P<minute>\d\d) (?: [:.] (?P<second>\d\d(?:[.,]\d+)?) )?
-            \s* (?: (?P<half>[ap])\.?m\.? )? \s* (?P<zone>.*) )?""",
+    rf"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?
+        (?P<date> \d{{4}} [-/.\s]+ {_PART} [-/.\s]+ \d\d?
+                | (?:{_PART} [-/.,\s]+){{2}} (?:\d\d){{1,2}} )
+        (?: (?:T|:|_|,?\s+(?:(?:at|@|-)\s)?)
+            (?P<hour>\d\d?) [:.] (?P<minute>\d\d) (?: [:.] (?P<second>[0-6]\d(?:[.,]\d+)?) )?
+            \s* (?P<half>[ap]\.?m\b\.?)? \s* (?P<zone>.*) )?""",
     re.VERBOSE | re.IGNORECASE,
 )
 _EXCEL_EPOCH = datetime.fromisoformat("1899-12-30")
@@ -35,24 +37,31 @@ _EXCEL_EPOCH = datetime.fromisoformat("1899-12-30")
 def parse_zone(name: str) -> tzinfo:
     """A zone from its IANA name or its UTC offset."""
     try:
-        return _fixed_zone(name)
-    except ValueError:
-        try:
-            return ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise InputError(
-                f"--timezone {name!r} is not known: give a name such as Europe/Berlin, "
-                "or an offset such as +02:00"
-            ) from None
+        return _fixed_zone(name) or ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(
+            f"--timezone {name!r} is not known: give a name such as Europe/Berlin, "
+            "or an offset such as +02:00"
+        ) from None
 
 
-def _fixed_zone(text: str) -> tzinfo:
-    if text.upper() in ("Z", "UTC", "GMT"):
-        return UTC
+def _fixed_zone(text: str) -> tzinfo | None:
     if not (offset := _OFFSET.fullmatch(text)):
-        raise ValueError(f"{text!r} is no UTC offset")
+        return UTC if text.upper() in ("Z", "UTC", "GMT") else None
     sign, hours, minutes = offset.groups()
     return timezone(timedelta(hours=int(sign + hours), minutes=int(sign + (minutes or "0"))))
+
+
+@cache
+def _abbreviations(year: int, zone: tzinfo | None = None) -> dict[str | None, set[timedelta]]:
+    """What names such as CET meant in that year: in one zone, or else anywhere."""
+    # PST and CDT are taken to be North America's, unless --timezone names one of these.
+    names = [] if zone else available_timezones() - {"Asia/Manila", "America/Havana", "Cuba"}
+    offsets: dict[str | None, set[timedelta]] = {}
+    for each in [zone] if zone else map(ZoneInfo, names):
+        for moment in (datetime(year, month, 15, tzinfo=each) for month in (1, 7)):
+            offsets.setdefault(moment.tzname(), set()).add(moment.utcoffset() or timedelta())
+    return offsets
 
 
 class TimeParser:
@@ -70,10 +79,12 @@ class TimeParser:
             "--time-format month-first",
             time_format if time_format in ("day-first", "month-first") else None,
         )
+        self.named_zones: dict[str, tzinfo] = {}
+        """How each name such as PST was read."""
         self._minute = lru_cache(4096)(self._written)
 
     def seconds(self, text: str) -> float:
-        """Raises ValueError for what is no time, and UndecidedError for an open date order."""
+        """Raises ValueError for what is no time, and UndecidedError for what has two readings."""
         text = bare_digits(text) if self._format == DATE_AND_HOUR else text.strip()
         try:
             if self._format and "%" in self._format:
@@ -84,7 +95,7 @@ class TimeParser:
                 seconds = self._number(text.replace(grouped[1], ""))
             else:
                 seconds = self._date(text)
-        except (ValueError, OverflowError, re.error):
+        except (ValueError, OverflowError, re.error, ZoneInfoNotFoundError, OSError):
             raise ValueError(f"{text[:60]!r} is not a time (see --time-format)") from None
         if not 0 <= seconds < YEAR_9998:
             raise ValueError(f"{text[:60]!r} is not between the years 1970 and 9998")
@@ -129,38 +140,37 @@ class TimeParser:
     def _written(self, text: str) -> float:
         if len(text) > 100 or not (written := _WRITTEN.fullmatch(text)):
             raise ValueError(text)
-        hour = int(written["hour"] or 0)
-        if written["half"]:
-            hour = hour % 12 + (12 if written["half"] in "pP" else 0)
-        second = float((written["second"] or "0").replace(",", "."))
-        if second >= 61:
+        date, hour, minute, second, half, zone = written.groups("")
+        moment = parse_date(f"{date} {hour or 0}:{minute or 0} {half}", dayfirst=self._by_day(date))
+        if (seconds := float(second.replace(",", ".") or 0)) >= 61:
             raise ValueError(text)
-        zone = _fixed_zone(written["zone"]) if written["zone"] else self._zone
-        year, month, day = self._year_month_day(written["date"])
-        minute = datetime(year, month, day, hour, int(written["minute"] or 0), tzinfo=zone)
-        return minute.timestamp() + second
+        return moment.replace(tzinfo=self._zone_of(zone, moment.year)).timestamp() + seconds
 
-    def _year_month_day(self, date: str) -> tuple[int, int, int]:
-        first, second, third = re.split(r"[-/.,\s]+", date)
-        if len(first) == 4 and first.isdigit():
-            return int(first), _month(second), int(third)
-        if len(third) not in (2, 4):
+    def _by_day(self, date: str) -> bool:
+        """Whether a date in digits has its day first."""
+        digits = re.fullmatch(r"(\d\d?)\W+(\d\d?)\W+\d\d+", date)
+        if not digits or (first := int(digits[1])) == (second := int(digits[2])):
+            return False
+        if min(first, second) > 12 or max(first, second) > 31:
             raise ValueError(date)
-        # POSIX's pivot for two-digit years.
-        year = int(third) + (0 if len(third) == 4 else 1900 if int(third) >= 69 else 2000)
-        if not first.isdigit():
-            return year, _month(first), _day(second)
-        if not second.isdigit() or int(first) == int(second):
-            return year, _month(second), int(first)
-        if min(int(first), int(second)) > 12 or max(int(first), int(second)) > 31:
-            raise ValueError(date)
-        if max(int(first), int(second)) > 12:
-            self.date_order.witnessed("day-first" if int(first) > 12 else "month-first", date)
+        if max(first, second) > 12:
+            self.date_order.witnessed("day-first" if first > 12 else "month-first", date)
         # No country writes the month first with dots.
         dotted = "." in date and self.date_order.choice is None
-        if dotted or self.date_order.decide(date) == "day-first":
-            return year, int(second), int(first)
-        return year, int(first), int(second)
+        return dotted or self.date_order.decide(date) == "day-first"
+
+    def _zone_of(self, name: str, year: int) -> tzinfo:
+        if not name.isalpha() or _fixed_zone(name):
+            return (_fixed_zone(name) or ZoneInfo(name)) if name else self._zone
+        own = _abbreviations(year, self._zone).get(name)
+        offsets = own or _abbreviations(year).get(name, set())
+        if len(offsets) > 1:
+            raise UndecidedError(
+                f"{name!r} names several time zones: give --timezone with the one that is meant, "
+                "such as America/Chicago or Asia/Kolkata"
+            )
+        (self.named_zones[name],) = map(timezone, offsets)
+        return self.named_zones[name]
 
 
 def bare_digits(text: str) -> str:
@@ -173,14 +183,7 @@ def bare_digits(text: str) -> str:
     return text
 
 
-def _month(text: str) -> int:
-    return int(text) if text.isdigit() else _MONTHS.index(text[:3].lower()) + 1
-
-
-def _day(text: str) -> int:
-    return int(re.sub(r"(?<=\d)(st|nd|rd|th)$", "", text))
-
-
+@lru_cache(4096)
 def looks_like_time(text: str, time_format: str | None = None) -> bool:
     """Whether a cell is a date, or a number that would be a time of our era."""
     try:
@@ -190,12 +193,6 @@ def looks_like_time(text: str, time_format: str | None = None) -> bool:
     except ValueError:
         return False
     return YEAR_1990 <= seconds < YEAR_2100 or not _NUMBER.fullmatch(text.strip())
-
-
-def join_time_of_day(date: str, of_day: str) -> str:
-    """`of_day` may be a bare hour."""
-    of_day = of_day.strip()
-    return f"{date.strip()} {of_day.zfill(2) + ':00' if of_day.isdecimal() else of_day}"
 
 
 def format_time(seconds: float) -> str:

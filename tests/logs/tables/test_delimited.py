@@ -3,6 +3,8 @@ import json
 import pytest
 
 from forecache.errors import InputError
+from forecache.logs import source
+from forecache.logs.tables import delimited
 from tests.support.logs import START, slotted, stamp
 
 ROWS = [
@@ -204,3 +206,18 @@ def test_a_json_access_log_is_counted_as_an_access_log(read):
 def test_json_over_many_lines_says_how_to_convert_it(read):
     with pytest.raises(InputError, match="jq -c"):
         read(json.dumps([{"time": START, "url": "/a"}], indent=2))
+
+
+@pytest.mark.parametrize(
+    "table", [*COUNTED.values(), *UNCOUNTED.values()], ids=[*COUNTED, *UNCOUNTED]
+)
+def test_whole_blocks_are_read_as_single_lines_are(read, table, monkeypatch):
+    rows = table[-len(ROWS) :]
+    long = [*table, *rows * 60, f"{START},/a,/b,/c,/d,/e,/f", *rows * 60]
+    monkeypatch.setattr(source, "_CHUNK_BYTES", 3001)
+    quick = read(long)
+    monkeypatch.setattr(delimited._Dialect, "_at_once", lambda *_: None)
+    slow = read(long)
+    assert (quick.slots, quick.files) == (slow.slots, slow.files)
+    assert quick.requests == pytest.approx(121 * read(table).requests)
+    assert quick.skipped_lines == 1

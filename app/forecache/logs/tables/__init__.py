@@ -1,0 +1,1 @@
+"""Tables in any container: each is read as columns of text, and counted in one way."""

@@ -1,0 +1,98 @@
+"""Reads tables, and holds back rows such as 03/04/2025 until something shows how to read them."""
+
+import json
+import tempfile
+from collections.abc import Iterable
+from typing import Self
+
+from forecache.errors import InputError
+from forecache.logs.aggregation import SlotAggregator
+from forecache.logs.demand import FileAccount
+from forecache.logs.inference.conventions import UndecidedError
+from forecache.logs.options import ReadOptions
+from forecache.logs.source import Source
+from forecache.logs.tables.counting import TableCounter
+from forecache.logs.tables.delimited import delimited_table
+from forecache.logs.tables.json_lines import json_table
+from forecache.logs.tables.roles import choose_roles
+from forecache.logs.tables.table import SAMPLE_ROWS, Cells, Table
+from forecache.logs.tables.w3c import w3c_table
+
+
+class TableReader:
+    """Adds any number of tables to an aggregator. Call `settle` after the last."""
+
+    def __init__(self, options: ReadOptions, aggregator: SlotAggregator) -> None:
+        self._options, self._aggregator = options, aggregator
+        self._counters: list[TableCounter] = []
+        self._held = tempfile.SpooledTemporaryFile(1 << 20, "w+")  # noqa: SIM115
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._held.close()
+
+    def read_container(self, source: Source, account: FileAccount) -> None:
+        """Read a workbook or a Parquet file. Their libraries are loaded only now."""
+        with source.seekable() as file:
+            if source.container == "Parquet":
+                from forecache.logs.tables.parquet import parquet_table
+
+                self._read(parquet_table(file), account)
+            else:
+                from forecache.logs.tables.workbook import workbook_table
+
+                self._read(workbook_table(file, self._options, account), account)
+
+    def read_text(self, head: list[str], blocks: Iterable[str], account: FileAccount) -> None:
+        """`head` is the first lines, not all of them blank. `blocks` is the whole text."""
+        first = next(at for at, line in enumerate(head) if line.strip())
+        head = head[: first + SAMPLE_ROWS]
+        table = (
+            json_table(head, blocks, account)
+            or w3c_table(head, blocks, account)
+            or delimited_table(head, blocks, self._options, account)
+        )
+        if table is None:
+            raise InputError(
+                "this is not a table, nor a log in a known format: if it is a log, give its "
+                f"--log-format. It starts with {head[first][:100]!r}"
+            )
+        self._read(table, account)
+
+    def _read(self, table: Table, account: FileAccount) -> None:
+        if not table.sample:
+            if any(table.read(set())):
+                raise InputError(f"no row comes within {SAMPLE_ROWS} lines of the header")
+            return
+        table, roles = choose_roles(table, self._options)
+        account.format = "table"
+        account.notes += roles.notes
+        account.layout = f"{table.name}; {roles.describe()}"
+        counter = TableCounter(roles, self._options, self._aggregator, account, table.decimal)
+        self._counters.append(counter)
+        for cells in map(counter.filled, table.read(counter.wanted)):
+            try:
+                counter.add(cells)
+            except UndecidedError:
+                texts = [cells.text(row)[:100] for row in range(len(cells.lines))]
+                held = [len(self._counters) - 1, [*cells.columns.items()], [*cells.lines], texts]
+                print(json.dumps(held), file=self._held)
+
+    def settle(self) -> None:
+        """Count the rows that waited. A file with no sign of its own follows all the others."""
+        for alike in zip(*(counter.conventions for counter in self._counters), strict=True):
+            choices = {convention.choice for convention in alike} - {None}
+            agreed = choices.pop() if len(choices) == 1 else None
+            for convention in alike:
+                convention.choice = convention.choice or convention.presumed or agreed
+        self._held.seek(0)
+        for file, columns, lines, texts in map(json.loads, self._held):
+            counter = self._counters[file]
+            try:
+                counter.add(Cells(dict(columns), lines, texts.__getitem__))
+            except (UndecidedError, InputError) as error:
+                raise InputError(f"{counter.account.name}: {error}") from None
+        for counter in self._counters:
+            counter.finish()

@@ -1,0 +1,156 @@
+"""Gives each column of a table its role: by flag, else as the first rows suggest."""
+
+from dataclasses import dataclass
+
+from forecache.errors import InputError
+from forecache.logs.inference import columns, count_column, shapes
+from forecache.logs.inference.conventions import UndecidedError
+from forecache.logs.inference.names import plain
+from forecache.logs.inference.sample import Sample
+from forecache.logs.inference.time_columns import choose_time, numeric_time_format
+from forecache.logs.inference.times import TimeParser, bare_digits
+from forecache.logs.options import ReadOptions
+from forecache.logs.tables.table import Table, stacked
+
+_SHOWN = {
+    "time": "time",
+    "content": "content query",
+    "host": "host",
+    "count": "count",
+    "size": "size",
+    "station": "station",
+    "region": "region",
+    "hit or miss": "hit",
+    "access-log rules": "request method status",
+}
+
+
+@dataclass(frozen=True)
+class Roles:
+    """How to read one table. One with a status or a method is counted as an access log."""
+
+    columns: dict[str, list[int]]
+    """The positions for each role that has any. Those of a time are joined, of a count added."""
+    labels: list[str]
+    time_template: str
+    time_format: str | None
+    filled_down: list[int]
+    totals: dict[int, set[str]]
+    """By column, the labels of rows that are left out because they add others up."""
+    notes: list[str]
+
+    def describe(self) -> str:
+        used = {
+            shown: [self.labels[at] for role in roles.split() for at in self.columns.get(role, ())]
+            for shown, roles in _SHOWN.items()
+        }
+        parts = [f"{shown} from {' and '.join(labels)}" for shown, labels in used.items() if labels]
+        if written := self.time_format:
+            parts.append(f"times as {'seconds from 0' if written == 'seconds' else written}")
+        if "count" not in self.columns:
+            parts.append("one request a row")
+        taken = set[int]().union(*self.columns.values())
+        if unused := [label for at, label in enumerate(self.labels) if at not in taken]:
+            parts.append(f"not used: {', '.join(unused[:8])}{', ...' * (len(unused) > 8)}")
+        return ", ".join(parts)
+
+
+def choose_roles(table: Table, options: ReadOptions, last: str = "") -> tuple[Table, Roles]:
+    """The table, stacked if it is wide, and its roles. `last` is the role that stacking made."""
+    sample = _flagged(table, options)
+    may_be_wide = not last and bool(table.header) and "count" not in sample.roles
+    if last:
+        sample.take(last, [len(sample.names) - 2])
+        sample.take("count", [len(sample.names) - 1])
+    elif may_be_wide and (across := shapes.times_across(sample, options.time_format)):
+        return choose_roles(stacked(table, across, "time"), options, "time")
+    template = choose_time(sample, options.time_format)
+    time, *more = sample.roles["time"]
+    time_format = None if options.time_format or more else numeric_time_format(sample, time)
+    clock = options.clock(time_format)
+    times = _rough_times(sample, template, clock)
+    if (
+        may_be_wide
+        and "content" not in sample.roles
+        and (across := shapes.contents_across(sample, times))
+    ):
+        return choose_roles(stacked(table, across, "content"), options, "content")
+
+    sample.take("content", columns.named_contents(sample))
+    is_access_log = columns.take_access_columns(sample)
+    if count_is_open := "count" not in sample.roles:
+        count_column.take_named_count(sample, times, is_access_log)
+    if "content" not in sample.roles:
+        columns.take_content_by_look(sample, is_access_log)
+    has_numbers = sample.roles.get("count") or count_column.numbers_left(sample)
+    if filled_down := shapes.fill_labels(sample) if has_numbers and not is_access_log else []:
+        times = _rough_times(sample, template, clock)
+    if "count" not in sample.roles:
+        count_column.take_evident_count(sample, times, is_access_log)
+    counts = sample.roles.get("count", [])
+    if count_is_open and counts:
+        count_column.refuse_running_total(sample, times, counts[0])
+    totals = shapes.total_labels(sample, times) if counts else {}
+    columns.take_details(sample, is_access_log)
+    found = {role: at for role, at in sample.roles.items() if at and not role.startswith("running")}
+    return table, Roles(
+        found, sample.labels, template, time_format, filled_down, totals, sample.notes
+    )
+
+
+def joined_times(template: str, parts: list[list[str]]) -> list[str]:
+    if len(parts) == 1:
+        return parts[0]
+    tidy = (part if ":" in part[0] else _tidied(part) for part in parts)
+    return list(map(template.format, *tidy))
+
+
+def _tidied(part: list[str]) -> list[str]:
+    """An empty cell must not pass for hour 0."""
+    tidy = {cell: bare_digits(cell) or "?" for cell in set(part)}
+    return list(map(tidy.__getitem__, part))
+
+
+def _flagged(table: Table, options: ReadOptions) -> Sample:
+    sample = Sample(table.header, table.sample)
+
+    def position(given: str) -> int | None:
+        if given.isdecimal() and 1 <= int(given) <= len(sample.names):
+            return int(given) - 1
+        forms = (str.strip, plain) if "+" not in given else (str.strip,)
+        every = list(enumerate(sample.names))
+        return next((at for f in forms for at, name in every if f(name) == f(given) != ""), None)
+
+    for role in ("time", "content", "count", "size", "station", "region"):
+        if (given := getattr(options, f"{role}_column")) is None:
+            continue
+        several = role in ("time", "count") and position(given) is None
+        found = [position(part.strip()) for part in (given.split("+") if several else [given])]
+        if given == "none" and role in ("count", "size"):
+            sample.roles[role] = []
+        elif None in found or len(set(found)) < len(found):
+            raise sample.refusal(
+                f"--{role}-column is {given!r}, which names no column, or one twice"
+            )
+        else:
+            sample.take(role, [at for at in found if at is not None], len(found))
+    if set(sample.roles.get("time", [])) & set(sample.roles.get("content", [])):
+        raise InputError("--time-column and --content-column name the same column")
+    return sample
+
+
+def _rough_times(sample: Sample, template: str, clock: TimeParser) -> list[float]:
+    """One for each row, good for telling times apart. Unreadable ones are 0."""
+
+    def seconds(text: str) -> float:
+        for each in (clock, TimeParser(time_format="day-first")):
+            try:
+                return each.seconds(text)
+            except UndecidedError:
+                continue
+            except (ValueError, InputError):
+                break
+        return 0
+
+    parts = [sample.cells[at] for at in sample.roles["time"]]
+    return list(map(seconds, joined_times(template, parts)))

@@ -1,0 +1,157 @@
+"""Workbooks, Parquet and Zstandard."""
+
+import gzip
+import io
+import subprocess
+import sys
+import zipfile
+from datetime import UTC, datetime
+
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import zstandard
+
+from forecache.errors import InputError
+from forecache.logs.reading import read_demand
+from tests.support.logs import START, slotted
+
+ROWS = [
+    (START + 1800 * (n // 2), ["007", "é, 7"][n % 2], [1.234, 3][n % 3 > 0]) for n in range(400)
+]
+TIMES, IDS, COUNTS = map(list, zip(*ROWS, strict=True))
+NAIVE = [datetime.fromtimestamp(time, UTC).replace(tzinfo=None) for time in TIMES]
+HEADER = ["time", "content", "count"]
+PLAIN = [HEADER, *zip(NAIVE, IDS, COUNTS, strict=True)]
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def parquet(**columns):
+    pq.write_table(pa.table(columns), file := io.BytesIO(), row_group_size=150)
+    return file.getvalue()
+
+
+def as_parquet(time=TIMES):
+    return parquet(time=time, content=IDS, count=COUNTS)
+
+
+FILES = {
+    "workbook": lambda: workbook(Data=PLAIN),
+    "workbook with a title and a margin": lambda: workbook(
+        Data=[[], [None, "Exported", NAIVE[0]], [], *([None, *row] for row in PLAIN)]
+    ),
+    "workbook with date and time apart": lambda: workbook(
+        Data=[["Date", "Time", *HEADER[1:]], *((t.date(), t.time(), c, n) for t, c, n in PLAIN[1:])]
+    ),
+    "workbook with other sheets": lambda: workbook(
+        Empty=[], About=[["Made by", "the portal"], ["Unit", "requests"]], Data=PLAIN
+    ),
+    "Parquet": lambda: as_parquet(),
+    "Parquet with naive times": lambda: as_parquet(NAIVE),
+    "Parquet with a zone": lambda: as_parquet(
+        pa.array([time * 10**9 for time in TIMES], pa.timestamp("ns", "Asia/Tokyo"))
+    ),
+    "Parquet with nesting, a dictionary, bytes and a list": lambda: parquet(
+        tags=[["a"]] * len(ROWS),
+        trace=[b"\xff\0"] * len(ROWS),
+        time=[float(time * 1000) for time in TIMES],
+        request=pa.StructArray.from_arrays([pa.array(IDS).dictionary_encode()], ["uri"]),
+        count=COUNTS,
+    ),
+    "gzipped Parquet": lambda: gzip.compress(as_parquet()),
+}
+
+
+@pytest.mark.parametrize("file", FILES.values(), ids=FILES)
+def test_each_gives_the_same_counts(read, file):
+    demand = read(file())
+    assert (demand.slots, demand.skipped_lines) == (slotted(ROWS), 0)
+
+
+@pytest.mark.parametrize("name", ["workbook", "Parquet"])
+def test_each_may_be_piped_in(monkeypatch, name):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(FILES[name]())))
+    assert read_demand(["-"], 900).slots == slotted(ROWS)
+
+
+@pytest.mark.parametrize("name", ["workbook", "Parquet with naive times"])
+def test_times_without_a_zone_follow_the_flag(read, name):
+    expected = slotted((time - 7200, content, count) for time, content, count in ROWS)
+    assert read(FILES[name](), timezone="+02:00").slots == expected
+
+
+def test_several_tables_in_a_workbook_ask_for_the_sheet(read):
+    book = workbook(March=PLAIN[:3], April=PLAIN)
+    with pytest.raises(InputError, match="give --sheet with one of 'March', 'April'"):
+        read(book)
+    assert read(book, sheet="april").slots == read(book, sheet="2").slots == slotted(ROWS)
+    with pytest.raises(InputError, match="--sheet is 'May', but the sheets are 'March', 'April'"):
+        read(book, sheet="May")
+
+
+def test_sheets_that_were_passed_over_are_named(read):
+    notes = read(FILES["workbook with other sheets"]()).files[0].notes
+    assert notes == ["sheets that were not read: 'Empty', 'About'"]
+
+
+def test_a_bad_cell_is_shown_with_its_row(read):
+    book = workbook(Data=[[], [], HEADER, PLAIN[1], [NAIVE[0], "/a", "#DIV/0!"]])
+    assert read(book).files[0].examples[0].startswith("line 5: the count ")
+    nulls = read(parquet(time=[START, None, START], content=["/a", "/b", "/c"]))
+    assert (nulls.requests, nulls.files[0].examples[0][:7]) == (2, "line 2:")
+
+
+def zipped():
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("log.csv", "time,url")
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("file", "cause"),
+    [
+        (zipped, "a ZIP archive"),
+        (lambda: workbook(Data=PLAIN)[:-200], "damaged"),
+        (lambda: b"\xd0\xcf\x11\xe0" + bytes(600), "damaged"),
+        (lambda: workbook(Empty=[]), "no table is in 'Empty'"),
+        (lambda: as_parquet()[:-9], "Parquet file is damaged or cut short"),
+        (lambda: parquet(time=pa.array([], "int64")), "no requests"),
+        (lambda: zstandard.compress(b"time,url\n")[:4] + b"\xff" * 50, "damaged"),
+    ],
+    ids=range(7),
+)
+def test_what_cannot_be_read_is_refused_with_the_cause(read, file, cause):
+    with pytest.raises(InputError, match=f"file1.*{cause}|{cause}.*file1"):
+        read(file())
+
+
+def test_zstandard_is_read_across_frames_and_a_cut_is_reported(read):
+    requests = [(START + index, f"/{index:05}") for index in range(30_000)]
+    text = "".join(f"{time},{url}\n" for time, url in requests).encode()
+    skippable = b"\x50\x2a\x4d\x18\x04\0\0\0size"
+    packed = skippable + zstandard.compress(text[:99]) + zstandard.compress(text[99:])
+    whole, cut = read(packed), read(packed[: len(packed) * 3 // 4])
+    assert (whole.slots, whole.skipped_lines) == (slotted(requests), 0)
+    assert cut.slots == slotted(requests[: cut.requests]) != whole.slots
+    assert "cut short" in cut.files[0].notes[0]
+
+
+def test_reading_text_loads_neither_library(tmp_path):
+    (log := tmp_path / "log.csv").write_text(f"{START},/a\n")
+    program = (
+        "import sys; from forecache.logs.reading import read_demand;"
+        "read_demand(sys.argv[1:], 900);"
+        "print(sorted({'pyarrow', 'python_calamine'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program, log], text=True) == "[]\n"

@@ -1,0 +1,98 @@
+"""What a table may tell of a request beside its time and content."""
+
+import pytest
+
+from forecache.errors import InputError
+from forecache.logs.reading import ReadOptions, read_demand
+from forecache.logs.timeline import Timeline
+from tests.support.logs import START, slotted, stamp
+
+
+@pytest.mark.parametrize("name", ["size", "Bytes", "body_bytes_sent", "Size (bytes)"])
+def test_a_size_is_found_by_name_and_multiplied_by_the_count(read, name):
+    demand = read([f"time,url,count,{name}", f"{START},/a,3,100", f"{START},/b,1,7"])
+    assert (demand.requests, demand.bytes, demand.sizes) == (4, 307, {"/a": 100, "/b": 7})
+
+
+def test_the_flag_names_another_column_or_none(read):
+    lines = ["time,url,size,Größe", f"{START},/a,100,7"]
+    assert read(lines, size_column="größe").bytes == 7
+    assert read(lines, size_column="none").bytes is None
+    assert read(["time,url,total_bytes", f"{START},/a,100"]).bytes is None
+    with pytest.raises(InputError, match=r"--size-column is 'sise'.*3 'size'"):
+        read(lines, size_column="sise")
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "name", "cell", "size"),
+    [
+        (",", "size", '"1,234"', 1234),
+        (",", "size", "1234.0", 1234),
+        (",", "size", "1.5 MB", 1_500_000),
+        (",", "size", "2KiB", 2048),
+        (",", "size", "12B", 12),
+        (";", "size", "1.234", 1234),
+        (";", "size", "1 234 567", 1_234_567),
+        (";", "size", "1,5 kB", 1500),
+        (",", "Size (MB)", "2", 2_000_000),
+        (",", "size_kb", "0.5", 500),
+    ],
+)
+def test_sizes_are_read_as_people_write_them(read, delimiter, name, cell, size):
+    lines = [delimiter.join(row) for row in (("time", "url", name), (str(START), "/a", cell))]
+    assert read(lines, size_column=name).sizes == {"/a": size}
+
+
+@pytest.mark.parametrize("cell", ["-5", "1.234", "big", "1e99", "9" * 20, "9999999 TB", "3 Mb"])
+def test_a_bad_size_is_pointed_out_and_its_request_still_counts(read, cell):
+    demand = read(["time,url,size", *[f"{START},/a,5"] * 2, f"{START},/b,{cell}", f"{START},/c,-"])
+    assert (demand.requests, demand.bytes, demand.sizes) == (4, 10, {"/a": 5})
+    assert f"sizes such as '{cell}'" in demand.files[0].notes[0]
+
+
+def timeline_of(path, lines, **options):
+    path.write_text("\n".join(lines))
+    with Timeline(detailed=True) as timeline:
+        demand = read_demand([path], 900, ReadOptions(**options), timeline=timeline)
+        return demand, timeline.rows(START // 900), timeline.stations, timeline.regions
+
+
+def test_stations_and_regions_are_read_only_when_asked_for(tmp_path):
+    lines = ["time,content,station,region,x-cache"]
+    lines += [
+        f"{START + 1},/a,s2,north,MISS",
+        f"{START},/a,s1,north,HIT",
+        f"{START + 2},/b,s2,south,HIT",
+    ]
+    _, rows, stations, regions = timeline_of(
+        tmp_path / "t", lines, station_column="station", region_column="4"
+    )
+    assert [stations[at] for at in rows["station"]] == ["s1", "s2", "s2"]
+    assert [regions[at] for at in rows["region"]] == ["north", "north", "south"]
+    assert rows["hit"].tolist() == [1, 0, 1]
+    demand, _, stations, regions = timeline_of(tmp_path / "t", lines)
+    assert (stations, regions) == ([], [])
+    assert "not used: 'station', 'region'" in demand.files[0].layout
+
+
+def test_a_path_gets_its_host_and_its_query(read):
+    lines = ["time,host,path,query_string", f"{START},a.example,/x,?v=1", f"{START},b.example,/x,"]
+    assert read(lines, hosts="keep").slots == slotted(
+        [(START, "a.example/x?v=1"), (START, "b.example/x")]
+    )
+    assert read(lines, hosts="merge").slots == slotted([(START, "/x?v=1"), (START, "/x")])
+
+
+def test_a_host_that_is_the_client_is_no_part_of_the_id(read):
+    lines = [f"pc{n}.example.net,{START},GET,/x,200" for n in range(30)]
+    assert read(["host,time,method,url,response", *lines], hosts="keep").contents == 1
+
+
+@pytest.mark.parametrize(
+    "pattern", ["%b %-d, %Y @ %H:%M:%S.250", "%-m/%-d/%Y %-I:%M:%S %p", "%d/%b/%Y:%H:%M:%S +0000"]
+)
+def test_written_times_in_bulk_keep_their_seconds(read, pattern):
+    requests = [(START + 86_400 * 12 + 7 * n, "/a") for n in range(500)]
+    lines = [f"{stamp(time, pattern)}\t{url}" for time, url in requests]
+    demand = read(lines, slot_seconds=1)
+    assert list(demand.slots) == [time for time, _ in requests]
