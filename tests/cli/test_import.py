@@ -6,6 +6,7 @@ from statistics import fmean
 
 import pytest
 
+from forecache import Client, RefusedError
 from forecache.cli import backtest, import_
 from tests.support.logs import START, drifting_requests, run_command, slotted, write_log
 from tests.support.server import Server
@@ -31,9 +32,12 @@ class Target:
     def create(self, **settings):
         self.client.put(self.route, json={"cache_size": 5, **settings}).raise_for_status()
 
-    def send(self, requests, key=KEY):
+    def send(self, requests, key=KEY, *flags):
         write_log(self.log, requests)
-        flags = (f"--server={self.url}", f"--tenant={self.name}")
+        return self.run(key, *flags)
+
+    def run(self, key=KEY, *flags):
+        flags += (f"--server={self.url}", f"--tenant={self.name}")
         return run_command(import_.command, self.log, *flags, env={"FORECACHE_KEY": key})
 
     def items(self, what):
@@ -145,3 +149,51 @@ def test_an_unreachable_service_is_named(target, monkeypatch):
         deaf.bind(("127.0.0.1", 0))
         target.url = f"http://127.0.0.1:{deaf.getsockname()[1]}"
         assert f"cannot reach the service at {target.url}" in str(target.send(REQUESTS).exception)
+
+
+def test_slots_that_agents_have_reported_are_refused_unless_forced(target):
+    target.create()
+    first = START // 900
+    partial = {"slot": first + 1, "source": "cell", "counts": {"/a": 5}}
+    target.client.post(f"{target.route}/reports", json=partial).raise_for_status()
+    requests = [(START + 900 * slot, "/a") for slot in range(3)]
+    refused = target.send(requests)
+    assert (refused.exit_code, "--force" in refused.stdout) == (1, True)
+    assert target.totals() == {first: 1, first + 1: 5, first + 2: 1}
+    assert target.send(requests, KEY, "--force").exit_code == 0
+    assert target.send(requests).exit_code == 0
+    assert target.totals() == {first: 1, first + 1: 6, first + 2: 1}
+
+
+def test_a_log_imported_in_bytes_gives_manifests_that_fill_the_disk_and_fit_it(target):
+    room, sizes = 50_000, {f"/{number}": 300 + number**3 % 30_000 for number in range(60)}
+    target.create(cache_size=room, unit="bytes")
+    often = {path: 1 + size // 300 for path, size in sizes.items()}
+    line = 'h - - [01/Aug/1995:0{}:00:00 +0000] "GET {} HTTP/1.0" {} {}\n'.format
+    lines = [
+        line(hour, path, 200, size)
+        for hour in range(3)
+        for path, size in sizes.items()
+        for _ in range(often[path])
+    ]
+    target.log.write_text("".join([*lines, *[line(3, "/revalidated", 304, 0)] * 99]))
+    result = target.run()
+    assert (result.exit_code, "no size for 1 of 61 contents" in result.stderr) == (0, True)
+    for station in "abc":
+        manifest = target.client.get(f"{target.route}/stations/{station}/manifest").json()
+        assert 0.95 * room <= sum(map(sizes.get, manifest["contents"])) == manifest["size"] <= room
+
+
+def test_a_slot_that_is_too_large_with_its_sizes_is_sent_without_them(target, monkeypatch):
+    report = Client.report
+
+    def strict(self, tenant, *, sizes=None, **others):
+        if sizes:
+            raise RefusedError(413, "body_too_large", "Send less")
+        return report(self, tenant, **others)
+
+    monkeypatch.setattr(Client, "report", strict)
+    target.create()
+    result = target.send([(START, "/a")])
+    assert (result.exit_code, "without its sizes" in result.stderr) == (0, True)
+    assert target.totals() == {START // 900: 1}

@@ -114,6 +114,16 @@ def test_manifests_with_mixed_sizes_fill_their_room_and_never_overfill_it(object
     assert with_spares > 10
 
 
+def test_nothing_left_out_of_a_manifest_would_fit_a_gap_of_any_note():
+    rng = np.random.default_rng(6)
+    for _ in range(200):
+        given = {f"/{number}": int(rng.integers(200, 700)) for number in range(25)}
+        taught = planner(1000, weight="bytes")
+        step(taught, 1, {content: rng.random() for content in given}, given)
+        contents, size = ManifestSampler(taught.placements[KEY]).manifest("t", "s", 1000)
+        assert size + min(given[each] for each in given.keys() - contents) > 1000
+
+
 def test_spares_download_nothing_beyond_a_churn_limit():
     taught, given = planner(100, max_churn=0), {"a": 60, "b": 60, "c": 30, "d": 30}
     step(taught, 1, {"a": 90, "b": 80, "c": 1}, given)

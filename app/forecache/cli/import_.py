@@ -4,12 +4,14 @@ import os
 import shlex
 import time
 from collections import defaultdict
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option, echo
 
 from forecache.cli import log_input
 from forecache.errors import ForecacheError
+from forecache.ids import MAX_OBJECT_BYTES
 from forecache.logs.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -24,9 +26,16 @@ _OUTCOMES = {
     "not ended": "not sent, as more requests may follow. Import again when they have ended",
     "conflict": "already there with other counts, which stay. To replace one, DELETE "
     "{route}/slots/SLOT and import again",
+    "reported": "not stored, as sources such as agents have reported them. If they did not count "
+    "these requests, import again with --force",
     "refused": "not stored",
 }
-_REFUSALS = {"report_conflict": "conflict", "slot_too_old": "too old"}
+_REFUSALS = {
+    "report_conflict": "conflict",
+    "slot_too_old": "too old",
+    "slot_has_reports": "reported",
+}
+_FAILURES = ("conflict", "reported", "refused")
 
 
 @log_input.read_options()
@@ -35,8 +44,11 @@ def command(
     server: Annotated[str, Option(metavar="URL", help="The service's address.")],
     tenant: Annotated[str, Option(metavar="ID", help="An existing tenant, which sets the slot.")],
     options: ReadOptions,
+    force: Annotated[
+        bool, Option("--force", help="Add to slots that sources have reported, too.")
+    ] = False,
 ) -> None:
-    """Send the slots of logs to a running service. Safe to repeat.
+    """Send the slots of logs, and their contents' sizes, to a running service. Safe to repeat.
 
     If the service needs a key, put one with the role "report" in FORECACHE_KEY.
     """
@@ -46,11 +58,14 @@ def command(
     route = f"{server.rstrip('/')}/v1/tenants/{tenant}"
     with Client(server, os.environ.get("FORECACHE_KEY")) as client:
         try:
-            slot_seconds = client.tenant(tenant).slot_seconds
+            settings = client.tenant(tenant).settings
+            slot_seconds = settings["slot_seconds"]
             # A slot that ends while the files are being read may be incomplete too.
             running = int(time.time() // slot_seconds)
             demand = log_input.read_files(files, slot_seconds, options)
-            _send(client, tenant, demand, running, route)
+            if settings.get("unit") == "bytes":
+                _warn_of_unknown_sizes(demand)
+            _send(client, tenant, demand, running, route, force)
         except RefusedError as refusal:
             if refusal.status in (401, 403):
                 raise ForecacheError(f"check FORECACHE_KEY: {refusal}") from None
@@ -67,7 +82,9 @@ def command(
             ) from None
 
 
-def _send(client: "Client", tenant: str, demand: "Demand", running: int, route: str) -> None:
+def _send(
+    client: "Client", tenant: str, demand: "Demand", running: int, route: str, force: bool
+) -> None:
     """Send the slots before `running`. Oldest first, as closing one makes earlier ones late."""
     from forecache.client.errors import RefusedError, UnavailableError
 
@@ -75,11 +92,11 @@ def _send(client: "Client", tenant: str, demand: "Demand", running: int, route: 
     first_refusal = None
     try:
         with log_input.progress("Sending", len(demand.slots)) as advance:
-            for slot, counts in demand.slots.items():
+            for slot in demand.slots:
                 outcome = "not ended"
                 try:
                     if slot < running:
-                        outcome = client.report(tenant, slot=slot, counts=counts).status
+                        outcome = _report(client, tenant, demand, slot, force)
                 except RefusedError as refusal:
                     if refusal.status in (401, 403, 404):
                         raise
@@ -97,6 +114,33 @@ def _send(client: "Client", tenant: str, demand: "Demand", running: int, route: 
                     f"{slot} ({demand.start_of(slot)})" for slot in sorted({found[0], found[-1]})
                 )
                 echo(f"{len(found):,} {outcome}: {meaning.format(route=route)}\n  slots: {span}")
-    if failed := len(slots["conflict"]) + len(slots["refused"]):
+    if failed := sum(len(slots[outcome]) for outcome in _FAILURES):
         reason = f"; {first_refusal}" if first_refusal else ""
         raise ForecacheError(f"{failed:,} of {len(demand.slots):,} slots were not taken{reason}")
+
+
+def _report(client: "Client", tenant: str, demand: "Demand", slot: int, force: bool) -> str:
+    from forecache.client.errors import RefusedError
+
+    counts, known = demand.slots[slot], demand.sizes
+    sizes = {each: known[each] for each in counts if 0 <= known.get(each, -1) <= MAX_OBJECT_BYTES}
+    send = partial(client.report, tenant, slot=slot, counts=counts, exclusive=not force)
+    try:
+        return send(sizes=sizes or None).status
+    except RefusedError as refusal:
+        if refusal.code != "body_too_large" or not sizes:
+            raise
+    status = send().status
+    echo(f"warning: slot {slot} was sent without its sizes, which made it too large", err=True)
+    return status
+
+
+def _warn_of_unknown_sizes(demand: "Demand") -> None:
+    known = sum(size <= MAX_OBJECT_BYTES for size in demand.sizes.values())
+    if (unknown := demand.contents - known) > 0:
+        hint = "" if known else ". For a table, name the column of sizes with --size-column"
+        echo(
+            f"warning: the files give no size for {unknown:,} of {demand.contents:,} contents. The "
+            f"tenant plans in bytes, and places none until a report or its catalog sizes it{hint}",
+            err=True,
+        )

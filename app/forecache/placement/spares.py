@@ -32,4 +32,8 @@ def spare_contents(probability: Floats, worth: Floats, sizes: Floats, cache_size
         small = np.flatnonzero(ranked_sizes <= limit)
         chosen[small[: ranked_sizes[small].cumsum().searchsorted(gap) + 1]] = True
         limit *= _SIZE_STEP
+    # Likewise the smallest of the rest, so that none left out would fit a gap between two limits.
+    rest = np.flatnonzero(~chosen & (ranked_sizes > limit / _SIZE_STEP))
+    rest = rest[np.argsort(ranked_sizes[rest], kind="stable")]
+    chosen[rest[: ranked_sizes[rest].cumsum().searchsorted(gap) + 1]] = True
     return ranked[chosen]
