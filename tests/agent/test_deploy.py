@@ -1,4 +1,4 @@
-"""deploy/ against the real programs."""
+"""The systemd unit, and the nginx.conf of 0.1.0, against the real programs."""
 
 import shutil
 import subprocess
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from forecache.agent.backends.nginx import NginxCache, ObjectError, request_target
+from forecache.agent.backends import CacheBackend, ObjectError, request_target
 from forecache.logs.options import ReadOptions
 from forecache.logs.parser import LineParser
 from tests.support.edge import DEPLOY, Nginx, Scripted
@@ -29,7 +29,7 @@ def nginx(own, origin, tmp_path):
 
 @pytest.fixture
 def cache(nginx):
-    return NginxCache(nginx.agent_url)
+    return CacheBackend(nginx.agent_url)
 
 
 def test_users_misses_are_served_but_not_stored(nginx, origin):
@@ -63,7 +63,7 @@ def test_a_proxy_pointed_at_the_agents_port_is_refused(nginx, headers):
 
 def test_an_agent_pointed_at_the_users_port_is_told_so(nginx):
     with pytest.raises(ObjectError, match="agent's port"):
-        NginxCache(f"http://127.0.0.1:{nginx.port}").warm(b"/a")
+        CacheBackend(f"http://127.0.0.1:{nginx.port}").warm(b"/a")
 
 
 def test_origin_headers_do_not_defeat_the_manifest(nginx, origin, cache):
@@ -95,7 +95,7 @@ def test_an_old_object_is_revalidated_replaced_or_served_while_the_origin_fails(
     own, origin, tmp_path
 ):
     nginx = own(Nginx(tmp_path / "nginx", origin.port, [("200 1h;", "200 1s;")]))
-    cache = NginxCache(nginx.agent_url)
+    cache = CacheBackend(nginx.agent_url)
     origin.answer = lambda request: (200, {"ETag": '"1"'}, b"old")
     for target in (b"/same", b"/changed", b"/failing"):
         cache.warm(target)

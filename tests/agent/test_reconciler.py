@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from forecache.agent import reconciler as reconciler_module
-from forecache.agent.backends.nginx import NginxCache
+from forecache.agent.backends import CacheBackend
 from forecache.agent.reconciler import CacheReconciler
 from forecache.agent.state import AgentState
 from tests.support.edge import Scripted
@@ -53,7 +53,7 @@ def server(own, cache):
 @pytest.fixture
 def start(own, server, tmp_path):
     state = own(AgentState(tmp_path, "city", "cell"))
-    return lambda: CacheReconciler(state, NginxCache(server.url), concurrency=2)
+    return lambda: CacheReconciler(state, CacheBackend(server.url), concurrency=2)
 
 
 def settle(reconciler, manifest=None):

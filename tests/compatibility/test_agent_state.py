@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from forecache.agent.backends.nginx import NginxCache
+from forecache.agent.backends import CacheBackend
 from forecache.agent.outbox import ReportOutbox
 from forecache.agent.reconciler import CacheReconciler
 from forecache.agent.state import AgentState
@@ -48,6 +48,6 @@ def test_unsent_reports_open_counts_and_the_log_position_carry_on(own, facts, tm
 
 def test_held_objects_are_still_known_and_so_can_be_purged(own, facts, tmp_path):
     state = own(AgentState(tmp_path, "city", "cell"))
-    reconciler = CacheReconciler(state, NginxCache(f"http://127.0.0.1:{free_port()}"), 1)
+    reconciler = CacheReconciler(state, CacheBackend(f"http://127.0.0.1:{free_port()}"), 1)
     kept, dropped = facts["held"]
     assert reconciler.want([kept]) == ([], [dropped.encode()])

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from forecache.agent.backends.nginx import CacheUnreachableError, NginxCache, request_target, shown
+from forecache.agent.backends import CacheBackend, CacheUnreachableError, request_target, shown
 from forecache.agent.failure_log import FailureLog
 from forecache.agent.state import AgentState
 from forecache.errors import ForecacheError
@@ -41,7 +41,7 @@ class CacheReconciler:
     for again and again, which refills a cache that lost it.
     """
 
-    def __init__(self, state: AgentState, cache: NginxCache, concurrency: int) -> None:
+    def __init__(self, state: AgentState, cache: CacheBackend, concurrency: int) -> None:
         self._state = state
         self._cache = cache
         self._lock = threading.Lock()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from threading import Event, Thread
 
-from forecache.agent.backends.nginx import CacheUnreachableError, NginxCache, shown
+from forecache.agent.backends import CacheBackend, CacheUnreachableError, shown
 from forecache.agent.failure_log import FailureLog
 from forecache.agent.outbox import ReportOutbox
 from forecache.agent.reconciler import CacheReconciler
@@ -36,7 +36,7 @@ class Agent:
     """The daemon beside one cache, as the flags of `forecache agent` describe it."""
 
     client: Client
-    cache: NginxCache
+    cache: CacheBackend
     tenant: str
     station: str
     log: Path

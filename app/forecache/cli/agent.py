@@ -44,7 +44,7 @@ def command(
 
     If the service needs a key, put one with the role "report" in FORECACHE_KEY.
     """
-    from forecache.agent.backends.nginx import NginxCache
+    from forecache.agent.backends import CacheBackend
     from forecache.agent.runner import Agent
     from forecache.agent.state import default_folder
     from forecache.client.addresses import checked_id
@@ -57,7 +57,7 @@ def command(
     with Client(server, os.environ.get("FORECACHE_KEY"), retries=0) as client:
         agent = Agent(
             client,
-            NginxCache(cache_url),
+            CacheBackend(cache_url),
             checked_id("tenant", tenant),
             checked_id("station", station),
             log.absolute(),

@@ -4,9 +4,9 @@ import tracemalloc
 
 import pytest
 
-from forecache.agent.backends.nginx import (
+from forecache.agent.backends import (
+    CacheBackend,
     CacheUnreachableError,
-    NginxCache,
     ObjectError,
     request_target,
 )
@@ -48,7 +48,7 @@ def test_no_id_redirect_or_proxy_setting_leads_to_another_host(own, server, monk
     paths = [f"//{host}/x", f"/@{host}", f"/../{host}", f"/#@{host}", f"/\\{host}"]
     others = [f"@{host}/x", f"http://{host}/x", host, f":{other.port}/x", f"\\\\{host}"]
     assert [request_target(content) for content in others] == [None] * len(others)
-    cache = NginxCache(server.url)
+    cache = CacheBackend(server.url)
     for content, act in itertools.product(paths, (cache.warm, cache.purge)):
         with pytest.raises(ObjectError, match="302"):
             act(request_target(content))
@@ -61,7 +61,7 @@ def test_a_body_is_streamed_not_held(server):
     server.answer = lambda request: (200, {}, itertools.repeat(bytes(1 << 16), 1024))
     tracemalloc.start()
     try:
-        assert NginxCache(server.url).warm(b"/64-mebibytes")
+        assert CacheBackend(server.url).warm(b"/64-mebibytes")
         assert tracemalloc.get_traced_memory()[1] < 4 << 20
     finally:
         tracemalloc.stop()
@@ -86,19 +86,19 @@ def trickle():
 def test_a_failed_download_names_its_cause(server, answer, cause):
     server.answer = answer
     with pytest.raises(ObjectError, match=cause):
-        NginxCache(server.url, silence_seconds=0.5).warm(b"/a")
+        CacheBackend(server.url, silence_seconds=0.5).warm(b"/a")
 
 
 @pytest.mark.parametrize("status", [404, 412])
 def test_purging_what_is_absent_is_fine(server, status):
     server.answer = lambda request: (status, {}, b"")
-    assert NginxCache(server.url).purge(b"/a") is False
+    assert CacheBackend(server.url).purge(b"/a") is False
 
 
 def test_an_unreachable_cache_is_named():
     url = f"http://127.0.0.1:{free_port()}"
     with pytest.raises(CacheUnreachableError, match=f"cannot reach the cache at {url}.*refused"):
-        NginxCache(url).warm(b"/a")
+        CacheBackend(url).warm(b"/a")
 
 
 @pytest.mark.parametrize(
@@ -106,4 +106,4 @@ def test_an_unreachable_cache_is_named():
 )
 def test_a_bad_cache_address_is_refused(url):
     with pytest.raises(InputError, match="cache address"):
-        NginxCache(url)
+        CacheBackend(url)
