@@ -111,7 +111,8 @@ def test_the_readmes_table_lists_every_page():
 def test_pages_named_in_the_source_exist():
     folders = ("app/forecache", "benchmarks", "deploy", "tests")
     files = [file for folder in folders for file in (ROOT / folder).rglob("*") if file.is_file()]
-    sources = [file.read_bytes() for file in files if file.suffix != ".pyc"]
+    current = [file for file in files if file.suffix != ".pyc" and "fixtures" not in file.parts]
+    sources = [file.read_bytes() for file in current]
     named = {page.decode() for text in sources for page in re.findall(rb"docs/[\w/-]+\.md", text)}
     assert named
     assert named <= {path_of(page) for page in PAGES}

@@ -14,10 +14,11 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from types import SimpleNamespace
 
+from tests.support.caches import PURGE_MODULE
 from tests.support.processes import free_port, require, wait_until
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
-PURGE_MODULE = Path("/usr/lib/nginx/modules/ngx_http_cache_purge_module.so")
+RELEASED_CONFIG = Path(__file__).parents[1] / "compatibility/fixtures/agent-0.1.0/nginx.conf"
 
 
 def log_line(target, moment, *, status=200, client="192.0.2.1", user_agent="player"):
@@ -88,7 +89,7 @@ class Scripted:
 
 
 class Nginx:
-    """deploy/nginx.conf, with its ports and paths moved and the given texts replaced."""
+    """The nginx.conf of 0.1.0, with its ports and paths moved and the given texts replaced."""
 
     def __init__(self, folder, origin_port, replacements=()):
         self._program = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
@@ -99,7 +100,7 @@ class Nginx:
         self.agent_url = f"http://127.0.0.1:{self.agent_port}"
         kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
         temporary = "".join(f"{kind}_temp_path {folder}/{kind};\n" for kind in kinds)
-        text = (DEPLOY / "nginx.conf").read_text()
+        text = RELEASED_CONFIG.read_text()
         for old, new in [
             ("user www-data;", "user root;" if os.geteuid() == 0 else ""),
             ("worker_processes auto;", "worker_processes 2; daemon off;"),

@@ -17,6 +17,7 @@ COMMANDS = {
     "inspect": "inspect",
     "backtest": "backtest",
     "import": "import_",
+    "edge-config": "edge_config",
     "agent": "agent",
     "reproduce": "reproduce",
 }

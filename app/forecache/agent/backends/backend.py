@@ -38,6 +38,9 @@ class CacheBackend:
 
     def __init__(self, url: str, silence_seconds: float = SILENCE_SECONDS) -> None:
         self._port = ControlPort(url, silence_seconds)
+        name = self._port.url.raw_host.decode()
+        self.host = f"[{name}]" if ":" in name else name
+        """As a log shows it, the host that an entry without one is fetched and purged for."""
         self._server = SERVERS["nginx"]
         self._variants = VariantTable()
         self._info: CacheInfo | None = None
