@@ -1,0 +1,118 @@
+"""HAProxy, three replicas, PgBouncer in transaction mode, a primary and its synchronous standby."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import httpx
+
+from tests.support.cluster import primary_and_standby
+from tests.support.pooler import PgBouncer
+from tests.support.processes import free_port, is_listening, program, wait_until
+from tests.support.server import clean_environment
+
+ADMIN_KEY = "the-soak-tests-key"
+PAGE = Path(__file__).parents[2] / "docs/operate/high-availability.md"
+
+
+class Deployment:
+    """Each fault is a context manager: it strikes on entry, and is over on exit."""
+
+    def __init__(self, folder):
+        self.log, self._folder = folder / "replicas.log", folder
+        self._ports, self._pids = [free_port() for _ in range(3)], {}
+
+    def __enter__(self):
+        with ExitStack() as stack:
+            self._primary, self._standby = stack.enter_context(primary_and_standby())
+            pooler = PgBouncer(self._primary.port, "transaction", server_login_retry=1)
+            self._pooler = stack.enter_context(pooler)
+            self._probe = stack.enter_context(httpx.Client(trust_env=False, verify=False))
+            self._start_replicas(stack)
+            self._start_balancer(stack)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_):
+        self._stack.close()
+
+    @contextmanager
+    def replica_killed(self, random):
+        port = random.choice(self._ports)
+        os.kill(self._pids[port], signal.SIGKILL)
+        yield
+        self._launch(port)
+        self._await(port)
+
+    @contextmanager
+    def replica_paused(self, random):
+        pid = self._pids[random.choice(self._ports)]
+        os.kill(pid, signal.SIGSTOP)
+        yield
+        os.kill(pid, signal.SIGCONT)
+
+    @contextmanager
+    def database_failed_over(self, _):
+        self._primary.crash()
+        self._primary, self._standby = self._standby, self._primary
+        self._primary.promote()
+        self._pooler.point_at(self._primary.port)
+        self._standby.follow(self._primary)
+        yield
+
+    @contextmanager
+    def pooler_killed(self, _):
+        self._pooler.kill()
+        self._pooler.start()
+        yield
+
+    def _start_replicas(self, stack):
+        environment = clean_environment(
+            FORECACHE_DATABASE_URL=self._pooler.url,
+            FORECACHE_ADMIN_KEY=ADMIN_KEY,
+            FORECACHE_DATABASE_WAIT_SECONDS="1",
+            OPENBLAS_NUM_THREADS="1",
+        )
+        self._launcher = subprocess.Popen(
+            [sys.executable, Path(__file__).with_name("launcher.py")],
+            env=environment,
+            cwd=self._folder,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=stack.enter_context(self.log.open("a")),
+            text=True,
+            process_group=0,
+        )
+        stack.enter_context(self._launcher)
+        stack.callback(os.killpg, self._launcher.pid, signal.SIGKILL)
+        for port in self._ports:
+            self._launch(port)
+        for port in self._ports:
+            self._await(port)
+
+    def _launch(self, port):
+        print(port, file=self._launcher.stdin, flush=True)
+        self._pids[port] = int(self._launcher.stdout.readline())
+
+    def _await(self, port):
+        def is_alive():
+            with suppress(httpx.TransportError):
+                return self._probe.get(f"http://127.0.0.1:{port}/healthz").is_success
+
+        wait_until(is_alive, 120)
+
+    def _start_balancer(self, stack):
+        port = free_port()
+        text = re.search(r"```haproxy\n(.*?)```", PAGE.read_text(), re.S)[1]
+        replicas = iter(self._ports)
+        text = re.sub(r"10\.0\.0\.\d:8000", lambda _: f"127.0.0.1:{next(replicas)}", text)
+        text = text.replace(":8080", f":{port}").replace("inter 2s fall 3", "inter 700ms fall 2")
+        (self._folder / "haproxy.cfg").write_text(text)
+        command = [program("haproxy"), "-q", "-db", "-f", self._folder / "haproxy.cfg"]
+        stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
+        wait_until(lambda: is_listening(port))
+        self.url = f"http://127.0.0.1:{port}"

@@ -1,0 +1,12 @@
+import pytest
+
+from tests.soak.soak import FAULTS, soak
+
+
+@pytest.mark.slow
+def test_ten_faults_lose_no_report_and_change_no_plan(tmp_path):
+    outcome = soak(tmp_path, faults=10, seed=1)
+    assert outcome.violations == []
+    assert outcome.seconds.keys() == FAULTS.keys()
+    assert outcome.failed_attempts, "no fault met a request"
+    assert outcome.replies.keys() <= {"accepted", "duplicate"}
