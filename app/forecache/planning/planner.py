@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from forecache.arrays import Floats, Indices, Mask, NamedArrays
 from forecache.planning.content_index import ContentIndex, id_array
 from forecache.planning.placer import Placer
+from forecache.planning.regions import NO_REGIONS, RegionCounts, RegionDelta, Regions
 from forecache.planning.rules import ContentPlacement, PlacementRules
 from forecache.planning.scores import Score, SlotScorer
 from forecache.planning.sizes import LearntSizes, SizeDelta, SizeTable
@@ -37,6 +38,7 @@ class SlotDelta:
     dropped: Indices
     """Positions that were forgotten, after learning."""
     sizes: SizeDelta | None = None
+    regions: Mapping[str, RegionDelta] = field(default_factory=dict)
 
 
 @lru_cache(maxsize=256)
@@ -70,6 +72,7 @@ class Planner:
         self.sizes = self.placer.reported
         self.placements: dict[str, ContentPlacement] = {}
         self._context = PredictorContext(slot_seconds, self.placer.best_success)
+        self.regions = Regions(self._context)
         self._heat = np.zeros(len(self.index))
         self._requests = np.zeros(len(self.index), np.uint8)  # 2 stands for any more than one.
         self._trained: dict[str, Predictor] = {}
@@ -81,6 +84,7 @@ class Planner:
         counts: Mapping[str, float],
         late: Mapping[str, float] | None = None,
         sizes: SizeTable | None = None,
+        by_region: RegionCounts = NO_REGIONS,
         *,
         fixed_contents: bool = False,
     ) -> tuple[dict[str, Score], SlotDelta | None]:
@@ -88,7 +92,7 @@ class Planner:
 
         Counts are positive. `late` ones belong to earlier slots: they are learnt, not scored.
         A slot without requests teaches only its sizes. With `fixed_contents`, no content joins or
-        leaves.
+        leaves. `by_region` is the regions' part of `counts` and `late`.
         """
         standing = {key: self.forecast(key) for key in self.placements} if counts else {}
         merged = counts
@@ -96,7 +100,7 @@ class Planner:
             merged = Counter(counts)
             merged.update(late)
         # Sizes come in first: perfect foresight knows those of the slot's newcomers.
-        delta = self._take_in(slot, merged, sizes, fixed_contents)
+        delta = self._take_in_regions(slot, merged, sizes, by_region, fixed_contents)
         values = _values(counts) if late else delta.counts
         scores = self._score(counts, values, delta.positions[: len(counts)], standing)
         delta = self._finish(delta, fixed_contents)
@@ -104,9 +108,15 @@ class Planner:
             self.place()
         return scores, delta if len(delta.counts) or delta.sizes else None
 
-    def learn(self, slot: int, counts: Mapping[str, float], sizes: SizeTable | None = None) -> None:
+    def learn(
+        self,
+        slot: int,
+        counts: Mapping[str, float],
+        sizes: SizeTable | None = None,
+        by_region: RegionCounts = NO_REGIONS,
+    ) -> None:
         """Learn a slot as `step` does, without the cost of scoring and placing."""
-        self._finish(self._take_in(slot, counts, sizes, False), fixed_contents=False)
+        self._finish(self._take_in_regions(slot, counts, sizes, by_region, False), False)
 
     def replay(self, delta: SlotDelta) -> None:
         if delta.added:
@@ -129,6 +139,10 @@ class Planner:
         if key not in self._forecasts:
             self._forecasts[key] = self._trained[key].forecast()
         return self._forecasts[key]
+
+    def deciding_forecast(self) -> Floats:
+        """The first predictor's popularity, which regions are blended with."""
+        return self.forecast(next(iter(self.specs))).popularity
 
     def place(self) -> None:
         """Place every trained predictor's forecast, moving on from its last placement."""
@@ -158,19 +172,24 @@ class Planner:
         return dropped
 
     def state(self) -> NamedArrays:
-        """What was learnt about the index: `heat`, `requests`, and predictors' `KEY/NAME`."""
+        """What was learnt about the index: its own arrays, regions', and predictors' `KEY/NAME`."""
         own: NamedArrays = {"heat": self._heat, "requests": self._requests}
-        return own | {
-            f"{key}/{name}": array
-            for key, predictor in self._trained.items()
-            for name, array in self.specs[key].save(predictor).items()
-        }
+        return (
+            own
+            | self.regions.state()
+            | {
+                f"{key}/{name}": array
+                for key, predictor in self._trained.items()
+                for name, array in self.specs[key].save(predictor).items()
+            }
+        )
 
     def restore(self, state: NamedArrays) -> None:
         """Take over `state`, made on an equal index. Predictors that it lacks stay untrained."""
         self._heat = state["heat"]
         self._requests = state.get("requests", (self._heat > 0).astype(np.uint8))  # 0.1.0 had none.
         self._trained, self._forecasts = {}, {}
+        self.regions.restore(state)
         for key, spec in self.specs.items():
             prefix = f"{key}/"
             own = {n.removeprefix(prefix): a for n, a in state.items() if n.startswith(prefix)}
@@ -190,6 +209,19 @@ class Planner:
         seen[seen] = self._heat[positions[seen]] > 0
         outcome = SlotScorer(counts, values, positions, seen, self.placer)
         return {key: outcome.score(each, self.placements[key]) for key, each in forecasts.items()}
+
+    def _take_in_regions(
+        self,
+        slot: int,
+        counts: Mapping[str, float],
+        sizes: SizeTable | None,
+        by_region: RegionCounts,
+        fixed_contents: bool,
+    ) -> SlotDelta:
+        """`_take_in`, and then how the regions' standing forecasts fared."""
+        fleet = self.deciding_forecast() if by_region and self._trained else None
+        delta = self._take_in(slot, counts, sizes, fixed_contents)
+        return replace(delta, regions=self.regions.assess(by_region, self.placer, fleet))
 
     def _take_in(
         self, slot: int, counts: Mapping[str, float], sizes: SizeTable | None, fixed_contents: bool
@@ -238,12 +270,15 @@ class Planner:
             if key not in self._trained:
                 self._trained[key] = spec.build(self._context)
             self._trained[key].learn(counts, slot)
+        if self.specs:
+            self.regions.learn(slot, delta.regions)
 
     def _forget(self, dropped: Indices) -> None:
         if not len(dropped):
             return
         kept = np.delete(np.arange(len(self.index)), dropped)
         self.placer.drop(dropped)
+        self.regions.drop(dropped)
         self._heat, self._requests, self._forecasts = self._heat[kept], self._requests[kept], {}
         for predictor in self._trained.values():
             predictor.keep(kept)

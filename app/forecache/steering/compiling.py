@@ -1,13 +1,11 @@
 """Compiling the loops that run once for each request."""
 
 import zlib
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from forecache import compiling
+from forecache.compiling import Function
 
 # Numba keeps compiled code until the function's own file changes, and overlooks the files of the
 # functions that it calls. With this in each name, a change to any file here compiles all anew.
@@ -30,9 +28,4 @@ def compiled_with_lists(function: Function) -> Function:
 
 def _compile(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"-{_SOURCES:08x}"
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # Neither the package's folder nor the user's cache can be written: compile at each start.
-        return cast(Function, numba.njit(**options)(function))
+    return compiling.compiled(function, **options)

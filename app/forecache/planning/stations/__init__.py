@@ -1,0 +1,1 @@
+"""Plans for registered stations: by region, by room, and together on the map."""

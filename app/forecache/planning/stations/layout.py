@@ -1,0 +1,155 @@
+"""What the operator has said about stations, and what a plan gives each of them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forecache.arrays import Floats, Indices
+from forecache.maps.geometry import points_at
+from forecache.planning.manifests import ManifestSampler
+from forecache.planning.rules import ContentPlacement
+from forecache.radio import Network
+
+
+class StationFacts(NamedTuple):
+    """A registered station. None stands for what was not given."""
+
+    latitude: float | None = None
+    longitude: float | None = None
+    region: str | None = None
+    cache_size: float | None = None
+    load: float | None = None
+
+    def profile(self, default_room: float) -> "Profile":
+        return Profile(self.region, self.cache_size or default_room)
+
+
+_UNREGISTERED = StationFacts()
+Stations = Mapping[str, StationFacts]
+"""In order of id."""
+
+
+def with_positions(stations: Stations) -> Stations:
+    return {station: facts for station, facts in stations.items() if facts.latitude is not None}
+
+
+def points_of(stations: Stations) -> Floats:
+    degrees = np.array([(each.latitude, each.longitude) for each in stations.values()], float)
+    return points_at(*degrees.reshape(-1, 2).T)
+
+
+def regions_of(stations: Stations) -> list[str]:
+    return sorted({facts.region for facts in stations.values() if facts.region})
+
+
+class Profile(NamedTuple):
+    """Stations that are not planned on the map share a placement if they agree in these."""
+
+    region: str | None
+    room: float
+
+
+@dataclass(frozen=True)
+class MapManifests:
+    """Manifests that were planned together. Station n holds `held[starts[n]:starts[n + 1]]`."""
+
+    stations: list[str]
+    contents: NDArray[np.object_]
+    sizes: Floats
+    starts: Indices
+    held: NDArray[np.int32]
+    """Positions in `contents` and `sizes`, each station's most popular first."""
+    success: float
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {station: number for number, station in enumerate(self.stations)}
+
+    def manifest(self, station: str) -> tuple[list[str], float]:
+        number = self.numbers[station]
+        held = self.held[self.starts[number] : self.starts[number + 1]]
+        return self.contents[held].tolist(), math.fsum(self.sizes[held].tolist())
+
+    def holders(self, content: str) -> list[str]:
+        places = np.flatnonzero((self.contents == content)[self.held])
+        return [
+            self.stations[n - 1] for n in np.searchsorted(self.starts, places, "right").tolist()
+        ]
+
+
+@dataclass(frozen=True)
+class StationLayout:
+    """What a plan has for registered stations, beyond the fleet's own placement."""
+
+    network: Network
+    placements: Mapping[Profile, ContentPlacement]
+    """Of each region at the tenant's room, and of each other profile that is off the map."""
+    own_weights: Mapping[str, float]
+    """By region."""
+    on_map: MapManifests | None = None
+    map_skipped: str | None = None
+    """Why stations with positions, under `asp`, were not planned on the map."""
+
+
+class FleetManifests:
+    """Any station's manifest in one plan, whether it is registered or not."""
+
+    def __init__(
+        self,
+        tenant: str,
+        placement: ContentPlacement,
+        room: float,
+        stations: Stations,
+        layout: StationLayout | None,
+    ) -> None:
+        self.tenant, self.room, self.stations, self.layout = tenant, room, stations, layout
+        self.on_map = layout.on_map if layout else None
+        self._placements = {Profile(None, room): placement, **(layout.placements if layout else {})}
+        self._fleet = placement
+        self._samplers: dict[Profile, ManifestSampler] = {}
+
+    @cached_property
+    def positions(self) -> tuple[list[str], Floats]:
+        """The stations that have a position, and their points."""
+        placed = with_positions(self.stations)
+        return list(placed), points_of(placed)
+
+    def profile(self, station: str) -> Profile:
+        return self.stations.get(station, _UNREGISTERED).profile(self.room)
+
+    def placement(self, profile: Profile) -> ContentPlacement:
+        """For a profile that it lacks, the region's at the tenant's room, or else the fleet's."""
+        find = self._placements.get
+        return find(profile) or find(Profile(profile.region, self.room), self._fleet)
+
+    def is_quick(self, station: str, most_contents: int) -> bool:
+        """Whether its manifest comes from no more than so many contents."""
+        if self.on_map and station in self.on_map.numbers:
+            return len(self.on_map.contents) <= most_contents
+        return len(self.placement(self.profile(station)).contents) <= most_contents
+
+    def manifest(self, station: str) -> tuple[list[str], float]:
+        """The station's contents, most popular first, and their size."""
+        if self.on_map and station in self.on_map.numbers:
+            return self.on_map.manifest(station)
+        profile = self.profile(station)
+        if profile not in self._samplers:
+            self._samplers[profile] = ManifestSampler(self.placement(profile))
+        return self._samplers[profile].manifest(self.tenant, station, profile.room)
+
+    def holders(self, content: str) -> set[str]:
+        """The registered stations whose manifests hold it."""
+        mapped = self.on_map.numbers if self.on_map else {}
+        offering = {
+            profile
+            for profile, each in self._placements.items()
+            if content in each.contents or (each.spares and content in each.spares.contents)
+        }
+        drawn = (s for s in self.stations if s not in mapped and self.profile(s) in offering)
+        found = {station for station in drawn if content in self.manifest(station)[0]}
+        return found.union(self.on_map.holders(content) if self.on_map else ())
