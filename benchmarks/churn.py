@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.harness import print_table
 from benchmarks.traces import TRACES, Trace
-from forecache.backtest import Result, run_backtest
+from forecache.backtest import PredictorResult, run_backtest
 from forecache.planning import PlacementRules
 from forecache.predictors import predictor_spec
 from forecache.radio import Network, success_curve
@@ -19,11 +19,11 @@ LIMITS = (0, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, None)
 PREDICTORS = ("auto", "decay")
 
 
-def sweep(trace: Trace, folder: Path) -> dict[str, list[Result]]:
+def sweep(trace: Trace, folder: Path) -> dict[str, list[PredictorResult]]:
     """Each predictor's result under each of LIMITS."""
     demand, curve = trace.load(folder), success_curve(Network(), "asp")
     specs = {name: predictor_spec(name) for name in PREDICTORS}
-    results: dict[str, list[Result]] = {name: [] for name in PREDICTORS}
+    results: dict[str, list[PredictorResult]] = {name: [] for name in PREDICTORS}
     for limit in LIMITS:
         backtest = run_backtest(demand, specs, PlacementRules(trace.cache_size, curve, limit))
         for result in backtest.results.predictors:
@@ -31,7 +31,7 @@ def sweep(trace: Trace, folder: Path) -> dict[str, list[Result]]:
     return results
 
 
-def draw(trace: Trace, results: dict[str, list[Result]], path: Path) -> None:
+def draw(trace: Trace, results: dict[str, list[PredictorResult]], path: Path) -> None:
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
     for (name, series), marker in zip(results.items(), "os", strict=True):

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness import print_table, print_target
 from benchmarks.traces import TRACES, Trace
 from forecache.arrays import Indices
-from forecache.backtest import WARM_UP_SLOTS, Result, run_backtest
+from forecache.backtest import WARM_UP_SLOTS, PredictorResult, run_backtest
 from forecache.logs.timeline import Timeline
 from forecache.planning import PlacementRules
 from forecache.predictors import predictor_spec
@@ -34,7 +34,7 @@ EVICTION_POLICIES = {
 }
 
 
-def simulate(name: str, cache_size: int, slots: Sequence[Indices]) -> Result:
+def simulate(name: str, cache_size: int, slots: Sequence[Indices]) -> PredictorResult:
     cache, request = EVICTION_POLICIES[name](cache_size), libcachesim.Request()
     request.obj_size = 1
     hits = []
@@ -45,10 +45,10 @@ def simulate(name: str, cache_size: int, slots: Sequence[Indices]) -> Result:
             if index >= WARM_UP_SLOTS:
                 hits.append(hit)
     hit_ratio = sum(hits) / len(hits)
-    return Result(name, hit_ratio=hit_ratio, backhaul=1 - hit_ratio)
+    return PredictorResult(name, hit_ratio=hit_ratio, backhaul=1 - hit_ratio)
 
 
-def compare(trace: Trace, folder: Path) -> list[Result]:
+def compare(trace: Trace, folder: Path) -> list[PredictorResult]:
     """The result of `auto`, of `auto` under the churn limit, then of each eviction policy."""
     with Timeline() as timeline:
         demand = trace.load(folder, timeline)

@@ -5,13 +5,16 @@ import sys
 from dataclasses import asdict
 from inspect import signature
 
+import numpy as np
 import pytest
 
+from benchmarks import generators
 from forecache.cli.backtest import command
 from forecache.errors import InputError
 from forecache.predictors import REGISTRY
 from forecache.radio import Network
-from tests.support.logs import drifting_requests, run_command, slotted, stamp, write_log
+from forecache.sizes import format_size
+from tests.support.logs import START, drifting_requests, run_command, slotted, stamp, write_log
 
 REQUESTS = drifting_requests(slots=14)
 
@@ -80,6 +83,14 @@ def test_the_network_flags_default_to_the_services_network():
     [
         ("--cache-size=0", "--cache-size is 0"),
         ("--cache-size=nan", "--cache-size is nan"),
+        ("--cache-size=5Mb", "--cache-size is '5Mb'"),
+        ("--weight=bytes", "needs a --cache-size in bytes"),
+        ("--stations=0", "--stations is 0"),
+        ("--stations=2 --station-column=client", "not both"),
+        ("--group-size=5", "--group-size needs stations"),
+        ("--stations=2 --group-size=0", "--group-size is 0"),
+        ("--fill-window=02:00-06:00", "needs a --cache-size in bytes, or stations"),
+        ("--stations=2 --fill-window=night", "--fill-window is 'night'"),
         ("--max-churn=20", "--max-churn is 20"),
         ("--slot=fast", "--slot is 'fast'"),
         ("--slot=1d", "too short to score"),
@@ -93,7 +104,95 @@ def test_the_network_flags_default_to_the_services_network():
 )
 def test_bad_flags_name_their_cause(log, monkeypatch, flags, cause):
     monkeypatch.chdir(log.parent)
-    result = backtest(log, flags)
+    result = backtest(log, *flags.split())
     assert isinstance(result.exception, InputError)
     assert cause in str(result.exception)
     assert result.stdout == ""
+
+
+def in_bytes(*arguments):
+    return run_command(command, "--cache-size", "3MB", "--slot", "1h", *arguments)
+
+
+@pytest.fixture
+def fleet(tmp_path):
+    traffic = generators.steady(np.random.default_rng(0), 3000, contents=400)
+    return traffic.write(tmp_path / "fleet.csv", stations=4)
+
+
+def test_without_bytes_or_stations_no_caches_are_replayed(log):
+    answer = json.loads(backtest(log, "--json").stdout)
+    assert (answer["bytes"], answer["caches"]) == (840 * 512, [])
+
+
+@pytest.mark.slow
+def test_the_saving_comes_first_and_agrees_with_the_json(fleet):
+    given = (fleet, "--station-column", "station", "--predictor", "decay")
+    answer, text = json.loads(in_bytes(*given, "--json").stdout), in_bytes(*given).stdout
+    caches, summary = {each.pop("policy"): each for each in answer["caches"]}, answer["fleet"]
+    assert list(caches) == ["forecache", "manifest", "lru", "unlimited"]
+    saved = caches["lru"]["origin_share"] - caches["forecache"]["origin_share"]
+    assert summary["saved_bytes"] == pytest.approx(saved * summary["requested_bytes"])
+    assert text.startswith(
+        f"Forecache would have pulled {format_size(summary['saved_bytes'])} "
+        f"({summary['saved_share']:.1%}) less from the origin than LRU"
+    )
+    assert f"({summary['busiest_hour_saved_share']:.1%}) less" in text
+    assert f"an LRU would need {format_size(summary['matching_lru_size'])}" in text
+    assert (summary["stations"], summary["predictor"]) == (4, "decay")
+
+
+@pytest.mark.slow
+def test_a_station_column_is_never_assumed_and_the_weight_trades_bytes_for_hits(fleet):
+    by_bytes, by_requests = (
+        json.loads(in_bytes(fleet, "--predictor=auto", "--json", *flags).stdout)
+        for flags in ([], ["--weight=requests"])
+    )
+    assert by_bytes["fleet"]["stations"] == 1
+    assert by_bytes["baselines"]["lru"]["hit_ratio"] == by_bytes["caches"][2]["hit_ratio"]
+    for figure in ("hit_ratio", "origin_share"):
+        assert by_requests["caches"][0][figure] > by_bytes["caches"][0][figure]
+
+
+@pytest.mark.slow
+def test_no_gain_is_said_plainly(log):
+    text = run_command(command, log, "--cache-size=1GB", "--predictor=decay").stdout
+    assert text.startswith("No gain. Forecache would have pulled just as much")
+    assert "this room is enough" in text
+
+
+@pytest.mark.slow
+def test_hashed_stations_keep_each_client_at_one(tmp_path):
+    requests = [
+        (START + 900 * slot + n, "/a", 200, f"10.0.0.{n}") for n in (1, 2) for slot in (9, 10)
+    ]
+    requests += [(START + 900 * slot, "/b") for slot in range(9)]
+    requests += [(START + 9005, "/a", 200, "10.0.0.3")]
+    log = write_log(tmp_path / "access.log", requests)
+    answer = json.loads(backtest(log, "--stations=200", "--predictor=decay", "--json").stdout)
+    assert answer["fleet"]["stations"] == 200
+    assert answer["caches"][2]["hit_ratio"] == pytest.approx(2 / 3)
+
+
+@pytest.mark.slow
+def test_a_log_without_sizes_is_refused_in_bytes_and_replayed_in_contents(tmp_path):
+    table = tmp_path / "log.csv"
+    rows = (f"{time},{content},{time % 2}\n" for time, content in REQUESTS)
+    table.write_text("time,content,cell\n" + "".join(rows))
+    refused = run_command(command, table, "--cache-size=1MB")
+    assert "the log has no sizes" in str(refused.exception)
+    assert "the log names no clients" in str(backtest(table, "--stations=2").exception)
+    text = " ".join(backtest(table, "--station-column=cell", "--predictor=decay").stdout.split())
+    assert "2 stations with 5 contents each" in text
+    assert "no sizes, so every download counts alike" in text
+
+
+def test_counts_rank_the_predictors_in_bytes_and_say_that_no_cache_can_be_replayed(tmp_path):
+    table = tmp_path / "counts.csv"
+    rows = [f"{START + 900 * slot},{row}\n" for slot in range(12) for row in ("a,9,10", "b,3,90")]
+    table.write_text("time,content,count,size\n" + "".join(rows))
+    given = ("--cache-size=90B", "--objective=hit_ratio", "--predictor=decay", "--json")
+    result = run_command(command, table, *given, "--weight=requests")
+    assert "Whole caches cannot be replayed: the rows are counts" in result.stderr
+    answer = json.loads(result.stdout)
+    assert (answer["caches"], answer["results"][0]["hit_ratio"]) == ([], 0.75)

@@ -7,14 +7,14 @@ from statistics import fmean
 
 import numpy as np
 
-from forecache.backtest.caches.lru import replay_lru
 from forecache.backtest.results import PlacementScorer, PredictorResult
 from forecache.errors import InputError
 from forecache.logs.demand import Demand
 from forecache.logs.inference.times import format_duration
 from forecache.logs.timeline import Timeline
-from forecache.planning import ContentIndex, PlacementRules, Placer, Planner
+from forecache.planning import ContentIndex, LearntSizes, PlacementRules, Placer, Planner, SizeTable
 from forecache.predictors import PredictorSpec
+from forecache.steering import LruCache
 
 WARM_UP_SLOTS = 10
 """The first slots with requests only teach."""
@@ -60,20 +60,21 @@ def run_backtest(
     other_sizes: Iterable[float] = (),
     advance: Callable[[int], object] = lambda _: None,
 ) -> Backtest:
-    """Score `predictors`, which are keyed by the names to show. Every content has size 1.
+    """Score `predictors`, which are keyed by the names to show.
 
     The same forecasts are also placed in caches of `other_sizes`. `advance` is told of each slot.
     """
-    _check_length(demand)
+    check_demand(demand, rules)
     planner = Planner(predictors.values(), rules, demand.slot_seconds)
     sizes = sorted({rules.cache_size, *other_sizes})
     replays = [_ReplayAtSize(planner, replace(rules, cache_size=size)) for size in sizes]
     errors: dict[str, list[float]] = {key: [] for key in planner.specs}
     for index, (slot, counts) in enumerate(demand.slots.items()):
         scored = index >= WARM_UP_SLOTS
+        reported = reported_sizes(demand, slot, rules)
         for replay in replays:
-            replay.serve(counts, scored)
-        scores, _ = planner.step(slot, counts)
+            replay.serve(counts, reported, scored)
+        scores, _ = planner.step(slot, counts, sizes=reported)
         for key in scores if scored else ():
             errors[key].append(scores[key].squared_error)
         for replay in replays:
@@ -83,12 +84,37 @@ def run_backtest(
     for size, replay in zip(sizes, replays, strict=True):
         lru = None
         if timeline and timeline.complete:
-            lru = replay_lru(timeline, list(demand.slots), WARM_UP_SLOTS, int(size))
+            lru = _replay_lru(demand, timeline, replay.rules)
         by_size[size] = ResultsAtSize(*replay.results(predictors, errors), lru)
     return Backtest(demand, rules, by_size)
 
 
-def _check_length(demand: Demand) -> None:
+def reported_sizes(demand: Demand, slot: int, rules: PlacementRules) -> SizeTable | None:
+    """The sizes that the slot's reports would carry, if the rules need them."""
+    if rules.unit != "bytes":
+        return None
+    known = demand.sizes
+    return SizeTable.of({each: known[each] for each in demand.slots[slot] if each in known}, slot)
+
+
+def _replay_lru(demand: Demand, timeline: Timeline, rules: PlacementRules) -> PredictorResult:
+    cache, hits, requests = LruCache(int(rules.cache_size)), 0, 0
+    sizes = timeline.sizes if rules.unit == "bytes" else np.ones_like(timeline.sizes)
+    for index, slot in enumerate(demand.slots):
+        contents = timeline.requests(slot)
+        served = cache.serve(contents, sizes[contents])
+        if index >= WARM_UP_SLOTS:
+            hits, requests = hits + int(served.sum()), requests + len(served)
+    return PredictorResult("LRU", hit_ratio=hits / requests, backhaul=1 - hits / requests)
+
+
+def check_demand(demand: Demand, rules: PlacementRules) -> None:
+    if rules.unit == "bytes" and not demand.sizes:
+        raise InputError(
+            "--cache-size is in bytes, but the log has no sizes, so no cache can be replayed in "
+            "bytes. Name them with --size-column, or give --cache-size as a number of contents: "
+            "that still ranks the predictors, and with --stations replays whole caches"
+        )
     if len(demand.slots) <= WARM_UP_SLOTS:
         raise InputError(
             f"the log is too short to score: its requests fall in {len(demand.slots)} "
@@ -103,17 +129,20 @@ class _ReplayAtSize:
     def __init__(self, planner: Planner, rules: PlacementRules) -> None:
         self.rules = rules
         self._planner = planner
-        self._placer = Placer(planner.index, rules)
+        self._placer = Placer(planner.index, rules, planner.sizes)
         self._scorers = {key: PlacementScorer(rules) for key in planner.specs}
         self._perfect = PlacementScorer(rules)
 
-    def serve(self, counts: Mapping[str, float], scored: bool) -> None:
-        requests = math.fsum(counts.values())
-        shares = np.fromiter(counts.values(), float, len(counts)) / requests
-        self._perfect.install(Placer(ContentIndex(counts), self.rules).place(shares))
+    def serve(self, counts: Mapping[str, float], sizes: SizeTable | None, scored: bool) -> None:
+        requests, index = math.fsum(counts.values()), ContentIndex(counts)
+        values = np.fromiter(counts.values(), float, len(counts))
+        known = LearntSizes(index, sizes.lookup(counts) if sizes else None)
+        perfect = Placer(index, self.rules, known)
+        self._perfect.install(perfect.place(values / requests))
         if scored:
+            weighted = math.fsum(self.rules.weighted(values, perfect.sizes()).tolist())
             for scorer in (self._perfect, *self._scorers.values()):
-                scorer.serve(counts, requests)
+                scorer.serve(counts, requests, weighted)
 
     def install_plans(self) -> None:
         planner = self._planner

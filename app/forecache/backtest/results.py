@@ -48,17 +48,19 @@ class PlacementScorer:
         # a tie must not swap a content that the plan has left alone.
         limited = self.rules.max_churn is not None
         newcomers = np.array([limited and content not in self._held for content in contents])
-        first = np.lexsort((newcomers, -placement.probability))[: int(cache_size)]
+        order = np.lexsort((newcomers, -placement.probability))
+        first = order[placement.sizes[order].cumsum() <= cache_size]
         held = {contents[position] for position in first.tolist()}
-        self._moved = float(np.maximum(placement.probability - before, 0).sum()) / cache_size
+        rises = np.maximum(placement.probability - before, 0)
+        self._moved = float((rises * placement.sizes).sum()) / cache_size
         self._fetched = len(held - self._held)
         self._probability = dict(zip(contents, placement.probability.tolist(), strict=True))
         self._held, self.placement = held, placement
 
-    def serve(self, counts: Mapping[str, float], requests: float) -> None:
-        """Score the installed placement on a slot whose counts sum to `requests`."""
+    def serve(self, counts: Mapping[str, float], requests: float, weighted: float) -> None:
+        """Score the placement on a slot, given the sum of its counts, plain and weighted."""
         assert self.placement is not None
-        self.successes.append(achieved_success(self.placement, self.rules, counts, requests))
+        self.successes.append(achieved_success(self.placement, self.rules, counts, weighted))
         self._churns.append(self._moved)
         self._requests += requests
         self._hits += sum(counts.get(content, 0) for content in sorted(self._held))

@@ -5,33 +5,47 @@ import os
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option, echo
+from typer import BadParameter, Option, echo
 
 from forecache.cli import log_input
 from forecache.errors import InputError
 from forecache.logs.options import ReadOptions
 from forecache.planning import PlacementRules
+from forecache.planning.rules import Unit, Weight
 from forecache.predictors import REGISTRY, PredictorSpec, predictor_spec
 from forecache.radio import Network, Objective, success_curve
+from forecache.sizes import has_unit, parse_size
 
 _DEFAULT_PREDICTORS = ("auto", "decay", "ppm-ol", "gpm-ol", "ppm-op")
 _LARGEST_CACHE = 1e15
+_ONLY_COUNTS = (
+    "Whole caches cannot be replayed: the rows are counts, which do not say in what order the "
+    "requests came. The predictors can still be ranked. For the saving against LRU, give a log "
+    "with a line for each request."
+)
 
 
 def _network(text: str) -> Any:
     return Option(metavar="X", help=text, rich_help_panel="Radio network")
 
 
-@log_input.read_options(hosts="keep")
+def _fleet(metavar: str, text: str, **others: Any) -> Any:
+    return Option(metavar=metavar, help=text, rich_help_panel="Whole caches", **others)
+
+
+@log_input.read_options(*log_input.FILE_FLAGS, "station_column", hosts="keep")
 def command(
     files: log_input.Files,
-    cache_size: Annotated[float, Option(metavar="N", help="How many contents one cache holds.")],
+    cache_size: Annotated[
+        str, Option(metavar="SIZE", help="What one cache holds: 400MB, or a number of contents.")
+    ],
     slot: Annotated[str, Option(metavar="LENGTH", help="Such as 90s, 15m, 6h or 1d.")] = "15m",
     predictor: Annotated[
         list[str] | None,
         Option(
             metavar="NAME",
-            help="Repeat for several, or give 'all'. With parameters: ppm-op:order=2,window=8.",
+            help="Repeat for several, or give 'all'. With parameters: ppm-op:order=2,window=8. "
+            "The first steers the caches.",
             show_default=", ".join(_DEFAULT_PREDICTORS),
         ),
     ] = None,
@@ -45,6 +59,19 @@ def command(
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Also write an HTML page with charts.")
     ] = None,
+    weight: Annotated[
+        Weight | None,
+        _fleet(
+            "bytes|requests", "What to miss least of.", show_default="bytes, for a size in bytes"
+        ),
+    ] = None,
+    stations: Annotated[int | None, _fleet("N", "Spread the clients over N stations.")] = None,
+    group_size: Annotated[
+        int | None, _fleet("K", "Stations in groups of K fetch misses from each other.")
+    ] = None,
+    fill_window: Annotated[
+        str | None, _fleet("HH:MM-HH:MM", "Hours, in --timezone, in which fetching ahead is free.")
+    ] = None,
     path_loss_exponent: Annotated[
         float, _network("How fast a signal fades; above 2.")
     ] = Network.path_loss_exponent,
@@ -57,38 +84,78 @@ def command(
     *,
     options: ReadOptions,
 ) -> None:
-    """Replay logs through the planner and rank the predictors. Needs no server."""
+    """Replay logs: what steered caches would save, and which predictor is best. Needs no server."""
     from forecache.backtest import run_backtest
+    from forecache.backtest.fleet.replay import replay_fleet
+    from forecache.backtest.fleet.setup import FleetSetup
     from forecache.backtest.report import summary
     from forecache.backtest.report.page import chart_sizes, render_report
-    from forecache.logs.inference.times import parse_duration
+    from forecache.logs.inference.times import parse_duration, parse_zone
     from forecache.logs.timeline import Timeline
+    from forecache.steering import FillWindow
 
-    if not 1 <= cache_size <= _LARGEST_CACHE:
-        raise InputError(f"--cache-size is {cache_size:g}: give from 1 to 1e15 contents")
+    size, unit = _cache_size(cache_size)
     if max_churn is not None and not 0 <= max_churn <= 1:
         raise InputError(f"--max-churn is {max_churn:g}: give a share of the cache, from 0 to 1")
+    if weight == "bytes" and unit != "bytes":
+        raise InputError("--weight bytes needs a --cache-size in bytes, such as 400MB")
+    has_stations = stations is not None or options.station_column is not None
+    if stations is not None and options.station_column is not None:
+        raise InputError("give --station-column or --stations, not both")
+    if group_size is not None and not has_stations:
+        raise InputError("--group-size needs stations: give --station-column or --stations")
+    if fill_window is not None and not (has_stations or unit == "bytes"):
+        raise InputError("--fill-window needs a --cache-size in bytes, or stations")
     network = Network(path_loss_exponent, bandwidth_hz, rate_bps, stations_per_km2, snr_db_at_1km)
-    rules = PlacementRules(cache_size, success_curve(network, objective), max_churn)
+    weight = weight or ("bytes" if unit == "bytes" else "requests")
+    curve = success_curve(network, objective)
+    rules = PlacementRules(size, curve, max_churn, unit=unit, weight=weight)
+    window = None if fill_window is None else FillWindow.parse(fill_window)
+    groups = 1 if group_size is None else group_size
+    setup = FleetSetup(rules, stations, groups, window, parse_zone(options.timezone))
     predictors = _predictors(predictor or list(_DEFAULT_PREDICTORS))
     if report:
         _check_writable(report, files)
 
-    with Timeline() as timeline:
+    whole_caches, fleet = has_stations or unit == "bytes", None
+    with Timeline(detailed=whole_caches) as timeline:
         demand = log_input.read_files(files, parse_duration(slot), options, timeline)
+        sizes = chart_sizes(size) if report else ()
+        if whole_caches and timeline.complete:
+            with log_input.progress("Replaying caches", None) as advance:
+                first = next(iter(predictors.items()))
+                fleet = replay_fleet(demand, timeline, setup, first, sizes, advance)
         with log_input.progress("Replaying", len(demand.slots)) as advance:
-            sizes = chart_sizes(cache_size) if report else ()
             backtest = run_backtest(
                 demand, predictors, rules, timeline=timeline, other_sizes=sizes, advance=advance
             )
+    if whole_caches and not fleet:
+        echo(_ONLY_COUNTS, err=True)
 
-    echo(json.dumps(summary.as_json(backtest), indent=2) if as_json else summary.as_text(backtest))
+    if as_json:
+        echo(json.dumps(summary.as_json(backtest, fleet), indent=2))
+    else:
+        echo(summary.as_text(backtest, fleet))
     if report:
         try:
-            report.write_text(render_report(backtest, objective, network), "utf-8")
+            report.write_text(render_report(backtest, objective, network, fleet), "utf-8")
         except OSError as error:
             raise InputError(f"cannot write --report {str(report)!r}: {error.strerror}") from None
         echo(f"Wrote {str(report)!r}", err=True)
+
+
+def _cache_size(text: str) -> tuple[float, Unit]:
+    if has_unit(text):
+        return parse_size(text, "--cache-size"), "bytes"
+    try:
+        count = float(text)
+    except ValueError:
+        raise BadParameter(
+            f"{text!r} is neither a size, such as 400MB, nor a number.", param_hint="'--cache-size'"
+        ) from None
+    if not 1 <= count <= _LARGEST_CACHE:
+        raise InputError(f"--cache-size is {count:g}: give from 1 to 1e15 contents")
+    return count, "contents"
 
 
 def _predictors(given: list[str]) -> dict[str, PredictorSpec]:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from forecache.arrays import Indices
 from forecache.placement import content_keys, pareto_manifest, station_draws
 from forecache.placement.manifest import fill_gap
 from forecache.planning.content_index import id_array
@@ -20,18 +21,25 @@ class ManifestSampler:
         self._pinned = placement.pinned if placement.pinned.any() else None
         self._keys = content_keys(placement.contents)
 
-    def manifest(self, tenant: str, station: str, cache_size: float) -> tuple[list[str], float]:
-        """The station's contents, most popular first, and their size."""
+    def positions(self, tenant: str, station: str, cache_size: float) -> tuple[Indices, Indices]:
+        """What the station holds of the placement's contents, and of its spares."""
         placement, spares = self.placement, self.placement.spares
         draws = station_draws(self._keys, tenant, station)
         held = pareto_manifest(
             placement.probability, draws, cache_size, sizes=self._sizes, pinned=self._pinned
         )
+        if spares is None:
+            return held, held[:0]
+        return held, fill_gap(spares.sizes, placement.sizes[held], cache_size)
+
+    def manifest(self, tenant: str, station: str, cache_size: float) -> tuple[list[str], float]:
+        """The station's contents, most popular first, and their size."""
+        placement, spares = self.placement, self.placement.spares
+        held, added = self.positions(tenant, station, cache_size)
         contents: list[str] = self._contents[held].tolist()
         if spares is None:
             size = len(held) if self._sizes is None else math.fsum(self._sizes[held].tolist())
             return contents, size
-        added = fill_gap(spares.sizes, placement.sizes[held], cache_size)
         contents += [spares.contents[position] for position in added.tolist()]
         popularity = np.concatenate([placement.popularity[held], spares.popularity[added]])
         size = math.fsum(placement.sizes[held].tolist() + spares.sizes[added].tolist())

@@ -1,1 +1,36 @@
-"""Simulated caches, a file each."""
+"""The kinds of cache that a fleet's replay compares, a file each."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from forecache.backtest.caches.interface import FleetCaches
+from forecache.backtest.caches.logged import LoggedCaches
+from forecache.backtest.caches.lru import LoneLruCaches, SharingLruCaches
+from forecache.backtest.caches.manifest import ManifestCaches
+from forecache.backtest.caches.steered import SteeredCaches
+from forecache.backtest.caches.unlimited import UnlimitedCaches
+from forecache.backtest.fleet.recording import Recording
+
+
+class CacheKind(NamedTuple):
+    """How to build one with a given room, what it is in a few words, and when it has a row."""
+
+    build: Callable[[Recording, int], FleetCaches]
+    meaning: str
+    applies: Callable[[Recording], bool] = lambda _: True
+
+
+CACHE_KINDS = {
+    "forecache": CacheKind(SteeredCaches, "steered by the agent with --room"),
+    "manifest": CacheKind(ManifestCaches, "holds exactly its manifest, as without --room"),
+    "lru": CacheKind(LoneLruCaches, "evicts the least recently used, like plain nginx or Varnish"),
+    "lru-shared": CacheKind(
+        SharingLruCaches,
+        "LRU caches that ask their group before the origin",
+        lambda recording: recording.setup.group_size > 1,
+    ),
+    "logged": CacheKind(
+        LoggedCaches, "your own cache, as the log says", lambda recording: recording.has_hits
+    ),
+    "unlimited": CacheKind(UnlimitedCaches, "never evicts: the floor that any cache can reach"),
+}

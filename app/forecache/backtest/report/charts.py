@@ -1,9 +1,11 @@
 """Line charts as inline SVG. The lines stretch with the page while the text keeps its size."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
+
+Label = Callable[[float], str]
 
 
 @dataclass(frozen=True)
@@ -18,11 +20,15 @@ class ChartLine:
 def line_chart(
     lines: Sequence[ChartLine],
     positions: Sequence[float],
-    ticks: Mapping[float, str],
+    ticks: Mapping[float, Sequence[str]],
     x_title: str,
     y_title: str,
+    y_label: Label,
 ) -> str:
-    """`positions` and the keys of `ticks` run from 0 at the left to 1 at the right."""
+    """`positions` and the keys of `ticks` run from 0 at the left to 1 at the right.
+
+    A tick's label is a list of lines.
+    """
     highest = max(max(line.values) for line in lines) or 1
     step = _round_step(highest / 5)
     steps = math.ceil(highest / step - 1e-9)
@@ -30,11 +36,12 @@ def line_chart(
     for index in range(steps + 1):
         y = f"{100 - 100 * index / steps:.2f}%"
         marks.append(f'<line x1="0" x2="100%" y1="{y}" y2="{y}"/>')
-        marks.append(f'<text x="-8" y="{y}" dy="4" text-anchor="end">{index * step:.3g}</text>')
-    for position, label in ticks.items():
+        label = y_label(index * step)
+        marks.append(f'<text x="-8" y="{y}" dy="4" text-anchor="end">{label}</text>')
+    for position, parts in ticks.items():
         x = f"{100 * position:.2f}%"
         marks.append(f'<line x1="{x}" x2="{x}" y1="0" y2="100%"/>')
-        for row, part in enumerate(label.split()):
+        for row, part in enumerate(parts):
             marks.append(
                 f'<text x="{x}" y="100%" dy="{18 + 14 * row}" text-anchor="middle">'
                 f"{escape(part)}</text>"

@@ -1,29 +1,43 @@
 """A backtest as one HTML page that loads nothing and runs nothing."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
 from html import escape
 from importlib.resources import files
 from string import Template
 
 import numpy as np
 
+from forecache.backtest.caches import CACHE_KINDS
+from forecache.backtest.fleet.results import FleetBacktest
 from forecache.backtest.replay import Backtest
-from forecache.backtest.report.charts import ChartLine, line_chart
-from forecache.backtest.report.summary import COLUMNS, HEADER, cells, setting, verdict
+from forecache.backtest.report import savings
+from forecache.backtest.report.charts import ChartLine, Label, line_chart
+from forecache.backtest.report.summary import COLUMNS, HEADER, cells, setting, size_label, verdict
 from forecache.radio import Network, Objective
+from forecache.sizes import format_size
 
 _MOST_POINTS = 60
 _MOST_PREDICTORS = 6
+# A manifest's downloads can dwarf the rest, so only the table has them.
+_CACHE_STYLES = {
+    "forecache": "rank1",
+    "lru": "rank2",
+    "lru-shared": "rank3",
+    "logged": "rank4",
+    "unlimited": "perfect",
+}
 
 
-def chart_sizes(cache_size: float) -> list[float]:
+def chart_sizes(cache_size: float) -> list[int]:
     """The cache sizes around this one that the report compares."""
     return [max(round(cache_size * factor), 1) for factor in (0.25, 0.5, 2, 4)]
 
 
-def render_report(backtest: Backtest, objective: Objective, network: Network) -> str:
+def render_report(
+    backtest: Backtest, objective: Objective, network: Network, fleet: FleetBacktest | None = None
+) -> str:
     radio = ", ".join(
         f"{name} {value:,.12g}" for name, value in asdict(network).items() if value is not None
     )
@@ -34,20 +48,57 @@ def render_report(backtest: Backtest, objective: Objective, network: Network) ->
         for rank, result in enumerate(results.predictors[:_MOST_PREDICTORS], 1)
     }
     with_lru = styles | ({results.lru.name: "lru"} if results.lru else {})
+    successes = [
+        ChartLine(row.name, styles[row.name], row.successes)
+        for row in results.rows
+        if row.name in styles
+    ]
     page = Template(files(__package__).joinpath("page.html").read_text("utf-8"))
     return page.substitute(
-        verdict=escape(verdict(backtest)),
+        fleet=_fleet_sections(backtest, fleet) if fleet else "",
+        verdict=escape(verdict(backtest, fleet)),
         setting=escape(f"{setting(backtest)} {scored_by}"),
         table=_table(HEADER, map(cells, results.rows)),
-        columns="".join(
-            f"<li><b>{column.replace('_', ' ')}</b>: {escape(meaning)}</li>"
-            for column, meaning in COLUMNS.items()
-        ),
-        over_time=_over_time(backtest, styles),
-        success_by_size=_by_size(backtest, "success", styles),
-        hit_ratio_by_size=_by_size(backtest, "hit_ratio", with_lru),
+        columns=_glossary({name.replace("_", " "): text for name, text in COLUMNS.items()}),
+        over_time=_over_time(backtest, successes, "success"),
+        success_by_size=_column_by_size(backtest, "success", styles),
+        hit_ratio_by_size=_column_by_size(backtest, "hit_ratio", with_lru),
         input="".join(f"<li>{escape(line)}</li>" for line in backtest.demand.describe()),
     )
+
+
+def _fleet_sections(backtest: Backtest, fleet: FleetBacktest) -> str:
+    first, *others = map(escape, savings.answer(fleet))
+    header, *rows = savings.table(fleet)
+    styles = {name: style for name, style in _CACHE_STYLES.items() if name in fleet.caches}
+    what = "Origin bytes" if fleet.has_sizes else "Origin downloads"
+    label: Label = format_size if fleet.has_sizes else "{:,.12g}".format
+    over_time = [
+        ChartLine(name, style, fleet.caches[name].by_slot.tolist())
+        for name, style in styles.items()
+    ]
+    # The floor is the same at every size.
+    rooms = [{"unlimited": fleet.caches["unlimited"]} | each for each in fleet.by_room.values()]
+    by_room = [
+        ChartLine(name, style, [each[name].busy for each in rooms])
+        for name, style in styles.items()
+        if all(name in each for each in rooms)
+    ]
+    counted = "outside the fill window" if fleet.setup.fill_window else "in all"
+    return f"""<p class="answer">{first}</p>
+{"".join(f"<p>{line}</p>" for line in others)}
+{_table(header, rows)}
+<ul class="small">{_glossary({name: CACHE_KINDS[name].meaning for name in fleet.caches})}</ul>
+<p class="small">{escape(savings.setting(fleet))}</p>
+<h2>{what} over time</h2>
+{_over_time(backtest, over_time, f"{what.lower()} a slot", label)}
+<h2>{what} against cache size</h2>
+{_by_size(backtest, list(fleet.by_room), by_room, f"{what.lower()} {counted}", label, label)}
+<h2>The predictors</h2>"""
+
+
+def _glossary(meanings: Mapping[str, str]) -> str:
+    return "".join(f"<li><b>{name}</b>: {escape(text)}</li>" for name, text in meanings.items())
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -64,41 +115,50 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     )
 
 
-def _over_time(backtest: Backtest, styles: dict[str, str]) -> str:
+def _over_time(
+    backtest: Backtest, lines: Sequence[ChartLine], title: str, label: Label = "{:.3g}".format
+) -> str:
     """Slots stand side by side, so that gaps and stray times take no room."""
     slots = backtest.scored_slots
     per_point = math.ceil(len(slots) / _MOST_POINTS)
     groups = [slice(start, start + per_point) for start in range(0, len(slots), per_point)]
-    lines = [
-        ChartLine(
-            row.name, styles[row.name], [float(np.mean(row.successes[part])) for part in groups]
-        )
-        for row in backtest.results.rows
-        if row.name in styles
+    means = [
+        replace(line, values=[float(np.mean(line.values[part])) for part in groups])
+        for line in lines
     ]
     positions = np.linspace(0, 1, len(groups)).tolist()
     ticks = {
-        positions[index]: backtest.demand.start_of(slots[index * per_point])
+        positions[index]: backtest.demand.start_of(slots[index * per_point]).split()
         for index in np.linspace(0, len(groups) - 1, 4).round().astype(int)
     }
     if backtest.demand.slot_seconds % 86_400 == 0:
-        ticks = {position: label.split()[0] for position, label in ticks.items()}
+        ticks = {position: parts[:1] for position, parts in ticks.items()}
     mean = f", mean of {per_point} slots" if per_point > 1 else ""
-    return line_chart(lines, positions, ticks, "slots with requests (UTC)", f"success{mean}")
+    return line_chart(means, positions, ticks, "slots with requests (UTC)", title + mean, label)
 
 
-def _by_size(backtest: Backtest, column: str, styles: dict[str, str]) -> str:
-    sizes = list(backtest.by_size)
+def _column_by_size(backtest: Backtest, column: str, styles: dict[str, str]) -> str:
     rows = [{row.name: row for row in results.rows} for results in backtest.by_size.values()]
     lines = [
         ChartLine(name, style, [getattr(at_size[name], column) for at_size in rows])
         for name, style in styles.items()
     ]
+    return _by_size(backtest, list(backtest.by_size), lines, column.replace("_", " "))
+
+
+def _by_size(
+    backtest: Backtest,
+    sizes: Sequence[float],
+    lines: Sequence[ChartLine],
+    title: str,
+    label: Label = "{:.3g}".format,
+    figure: Label = "{:.4f}".format,
+) -> str:
     span = math.log(sizes[-1] / sizes[0]) or 1
+    names = [size_label(backtest, size) for size in sizes]
     positions = [math.log(size / sizes[0]) / span for size in sizes]
-    labels = [f"{size:,.12g}" for size in sizes]
-    ticks = dict(zip(positions, labels, strict=True))
-    chart = line_chart(lines, positions, ticks, "cache size (contents)", column.replace("_", " "))
-    figures = [[line.name, *(f"{value:.4f}" for value in line.values)] for line in lines]
-    table = _table(["cache size", *labels], figures)
+    ticks = {position: [name] for position, name in zip(positions, names, strict=True)}
+    chart = line_chart(lines, positions, ticks, f"cache size ({backtest.rules.unit})", title, label)
+    figures = [[line.name, *map(figure, line.values)] for line in lines]
+    table = _table(["cache size", *names], figures)
     return f"{chart}<details><summary>Figures</summary>{table}</details>"

@@ -1,9 +1,13 @@
 """A backtest in words, in table cells and as JSON. The terminal and the report share them."""
 
 import textwrap
+from collections.abc import Sequence
 
+from forecache.backtest.fleet.results import FleetBacktest
 from forecache.backtest.replay import WARM_UP_SLOTS, Backtest
+from forecache.backtest.report import savings
 from forecache.backtest.results import PredictorResult
+from forecache.sizes import format_size
 
 COLUMNS = {
     "success": "the chance that a request is served from a cache, averaged over slots",
@@ -25,20 +29,26 @@ def cells(result: PredictorResult) -> list[str]:
     ]
 
 
+def size_label(backtest: Backtest, size: float) -> str:
+    return format_size(size) if backtest.rules.unit == "bytes" else f"{size:,.12g}"
+
+
 def setting(backtest: Backtest) -> str:
     rules = backtest.rules
     limit = "" if rules.max_churn is None else f", churn at most {rules.max_churn:g}"
     return (
-        f"Cache size {rules.cache_size:,.12g}{limit}. "
+        f"Cache size {size_label(backtest, rules.cache_size)}{limit}. "
         f"Slots scored: {len(backtest.scored_slots):,}, after {WARM_UP_SLOTS} that only teach."
     )
 
 
-def verdict(backtest: Backtest) -> str:
+def verdict(backtest: Backtest, fleet: FleetBacktest | None) -> str:
     results = backtest.results
     best, lru = results.predictors[0], results.lru
     share = (best.success or 0) / (results.perfect.success or 1)
     text = f"{best.name} reaches {share:.1%} of the success of perfect foresight."
+    if fleet:  # Its table compares whole caches.
+        return text
     if lru is None:
         return f"{text} {_NO_LRU}"
     return (
@@ -47,17 +57,28 @@ def verdict(backtest: Backtest) -> str:
     )
 
 
-def as_text(backtest: Backtest) -> str:
+def text_table(rows: Sequence[Sequence[str]]) -> str:
     """Plain columns that no terminal width cuts short, and that can be pasted anywhere."""
-    rows = [HEADER, *map(cells, backtest.results.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = [
+    return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    ]
-    return "\n".join([setting(backtest), "", *table, "", textwrap.fill(verdict(backtest), 80)])
+    )
 
 
-def as_json(backtest: Backtest) -> dict[str, object]:
+def as_text(backtest: Backtest, fleet: FleetBacktest | None = None) -> str:
+    parts = []
+    if fleet:
+        parts = [
+            "\n".join(textwrap.fill(line, 100) for line in savings.answer(fleet)),
+            text_table(savings.table(fleet)),
+            textwrap.fill(savings.setting(fleet), 100),
+        ]
+    predictors = text_table([HEADER, *map(cells, backtest.results.rows)])
+    parts += [setting(backtest), predictors, textwrap.fill(verdict(backtest, fleet), 80)]
+    return "\n\n".join(parts)
+
+
+def as_json(backtest: Backtest, fleet: FleetBacktest | None = None) -> dict[str, object]:
     def figures(result: PredictorResult) -> dict[str, float | None]:
         return {column: getattr(result, column) for column in COLUMNS}
 
@@ -66,6 +87,7 @@ def as_json(backtest: Backtest) -> dict[str, object]:
         "requests": demand.requests,
         "slots": len(demand.slots),
         "contents": demand.contents,
+        "bytes": demand.bytes,
         "skipped_lines": demand.skipped_lines,
         "scored_slots": len(backtest.scored_slots),
         "results": [{"predictor": result.name, **figures(result)} for result in results.predictors],
@@ -73,4 +95,5 @@ def as_json(backtest: Backtest) -> dict[str, object]:
             "perfect_foresight": figures(results.perfect),
             "lru": results.lru and figures(results.lru),
         },
+        **(savings.as_json(fleet) if fleet else {"caches": [], "fleet": None}),
     }

@@ -1,0 +1,91 @@
+"""Stations that fetch misses from each other, as `edge-config --neighbour` has them do.
+
+A miss asks each neighbour in turn, and then the origin. Only what came from the origin is stored.
+To the neighbour that holds the object, the lookup is a request like any other.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numba.typed import List
+
+from forecache.arrays import Indices
+from forecache.backtest.caches.interface import LOCAL, NEIGHBOUR, ORIGIN, Sources, runs
+from forecache.backtest.fleet.recording import Period
+from forecache.steering import LruCache, SteeringPolicy
+from forecache.steering.compiling import compiled_with_lists
+from forecache.steering.events import serve_one
+from forecache.steering.keys import BATCH, Integers, cell_of
+from forecache.steering.layout import HELD
+from forecache.steering.lru import serve_lru
+
+
+def serve(
+    serve_group: Callable[[Any, Indices, Integers, Integers, Sources], None],
+    caches: Sequence[LruCache | SteeringPolicy],
+    group_size: int,
+    period: Period,
+    sizes: Integers,
+) -> Sources:
+    sources = np.empty(len(period.contents), np.int8)
+    for group, whole in runs(period.stations // group_size):
+        members = caches[group * group_size : (group + 1) * group_size]
+        for start in range(whole.start, whole.stop, BATCH):
+            part = slice(start, min(start + BATCH, whole.stop))
+            contents, asking = period.contents[part], period.stations[part] % group_size
+            rows = np.empty_like(contents)
+            for number in np.unique(asking).tolist():
+                rows[asking == number] = members[number].rows_for(contents[asking == number])
+            arrays = _new_list(members[0].arrays)
+            for member in members[1:]:
+                _append(arrays, member.arrays)
+            serve_group(arrays, asking, rows, sizes[contents], sources[part])
+    return sources
+
+
+# A list that Python built would have its methods compiled at every start.
+@compiled_with_lists
+def _new_list(first: Any) -> Any:
+    return List([first])
+
+
+@compiled_with_lists
+def _append(members: Any, arrays: Any) -> None:
+    members.append(arrays)
+
+
+@compiled_with_lists
+def serve_lrus(
+    members: Any, asking: Indices, rows: Integers, sizes: Integers, out: Sources
+) -> None:
+    for index in range(len(rows)):
+        own = members[asking[index]]
+        entry, out[index] = own.objects[rows[index]], ORIGIN
+        for step in range(1, 1 if entry.size else len(members)):
+            other = members[(asking[index] + step) % len(members)]
+            row: Any = np.int64(other.table[cell_of(other.table, other.objects, entry.key)])
+            if row >= 0 and other.objects[row].size:
+                serve_lru(other, row, sizes[index])
+                out[index] = NEIGHBOUR
+                break
+        if out[index] == ORIGIN and serve_lru(own, rows[index], sizes[index]):
+            out[index] = LOCAL
+
+
+@compiled_with_lists
+def serve_steered(
+    members: Any, asking: Indices, rows: Integers, sizes: Integers, out: Sources
+) -> None:
+    for index in range(len(rows)):
+        own = members[asking[index]]
+        item, out[index] = own.objects[rows[index]], ORIGIN
+        for step in range(1, 1 if item.flags & HELD else len(members)):
+            other = members[(asking[index] + step) % len(members)]
+            row: Any = np.int64(other.table[cell_of(other.table, other.objects, item.key)])
+            if row >= 0 and other.objects[row].flags & HELD:
+                serve_one(other, row, sizes[index], row >= 0)
+                out[index] = NEIGHBOUR
+                break
+        if serve_one(own, rows[index], sizes[index], out[index] == ORIGIN):
+            out[index] = LOCAL

@@ -1,0 +1,42 @@
+"""What the replay needs of a kind of cache."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forecache.arrays import Indices
+from forecache.backtest.fleet.recording import Period
+
+Sources = NDArray[np.int8]
+"""Where each request was served from."""
+ORIGIN, LOCAL, NEIGHBOUR = 0, 1, 2
+
+
+class Served(NamedTuple):
+    """One period's outcome, with the cost of what was fetched ahead from each of two sources."""
+
+    sources: Sources
+    filled: float = 0.0
+    copied: float = 0.0
+    """From neighbours."""
+
+
+class FleetCaches(Protocol):
+    """A cache of one kind at every station. It is built from a recording and a room."""
+
+    def serve(self, period: Period) -> Served: ...
+
+
+def runs(numbers: Indices) -> Iterator[tuple[int, slice]]:
+    """Each of these sorted numbers, with where it stands."""
+    starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+    parts = map(slice, starts.tolist(), [*starts[1:].tolist(), len(numbers)])
+    return zip(numbers[starts].tolist(), parts, strict=False)
+
+
+def by_station(period: Period) -> Iterator[tuple[int, Indices]]:
+    """Each station that has requests, with their positions in order of time."""
+    order = np.argsort(period.stations.astype(np.uint16), kind="stable")
+    return ((station, order[part]) for station, part in runs(period.stations[order]))

@@ -1,0 +1,65 @@
+"""The steered cache: the agent's policy, with purges and fills that take no time."""
+
+import numpy as np
+
+from forecache.backtest.caches import groups
+from forecache.backtest.caches.interface import Served, Sources, by_station
+from forecache.backtest.fleet.plans import FleetPlan
+from forecache.backtest.fleet.recording import Period, Recording
+from forecache.steering import FleetForecast, SteeringPolicy, forecast_limit
+from forecache.steering.forecast import MOST_ITEMS
+
+
+class SteeredCaches:
+    """A `SteeringPolicy` at each station. With `forecast` off, none hears from the service."""
+
+    def __init__(self, recording: Recording, room: int, forecast: bool = True) -> None:
+        self._sizes, self._costs, self._forecast = recording.sizes, recording.costs, forecast
+        self._group_size = recording.setup.group_size
+        weight = recording.setup.rules.weight
+        self._policies = [SteeringPolicy(room, weight) for _ in recording.stations]
+
+    def serve(self, period: Period) -> Served:
+        if period.plan and self._forecast:
+            self._hand_out(period.plan)
+        fetched = np.zeros(2)
+        if period.free or (period.plan and self._group_size > 1):
+            fetched += self._fetch_ahead(period.free)
+        sources = self._serve(period)
+        if period.free and len(sources):
+            fetched += self._fetch_ahead(True)
+        return Served(sources, *fetched.tolist())
+
+    def _hand_out(self, plan: FleetPlan) -> None:
+        sizes, forecasts = self._sizes[plan.contents], {}
+        columns = (plan.contents, plan.popularity, np.where(sizes, sizes, -1), plan.repeated)
+        for policy in self._policies:
+            limit = forecast_limit(policy.held_count)
+            if limit not in forecasts:
+                forecasts[limit] = FleetForecast(*(each[:limit] for each in columns))
+            policy.set_forecast(forecasts[limit])
+
+    def _serve(self, period: Period) -> Sources:
+        if self._group_size > 1:
+            return groups.serve(
+                groups.serve_steered, self._policies, self._group_size, period, self._sizes
+            )
+        sources = np.empty(len(period.contents), np.int8)
+        for station, at in by_station(period):
+            contents = period.contents[at]
+            sources[at] = self._policies[station].serve(contents, self._sizes[contents])
+        return sources
+
+    def _fetch_ahead(self, free: bool) -> tuple[float, float]:
+        """The cost of what came from the origin, and of what came from neighbours."""
+        filled = copied = 0.0
+        for station, policy in enumerate(self._policies):
+            contents, sizes = policy.fills(free, MOST_ITEMS)
+            if len(contents):
+                first = station - station % self._group_size
+                group = self._policies[first : first + self._group_size]
+                nearby = np.any([member.holds(contents) for member in group], axis=0)
+                filled += self._costs[contents[~nearby]].sum()
+                copied += self._costs[contents[nearby]].sum()
+                policy.filled(contents, sizes)
+        return filled, copied

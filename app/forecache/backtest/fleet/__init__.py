@@ -1,0 +1,1 @@
+"""Replays a log through a cache at every station, request by request."""

@@ -1,0 +1,155 @@
+"""A log and its plans in the order in which stations meet them, kept on disk.
+
+Each kind of cache then takes its own pass, so memory holds only one kind at a time.
+"""
+
+import pickle
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forecache.arrays import Floats, Indices
+from forecache.backtest.fleet.plans import FleetPlan, PlanMaker
+from forecache.backtest.fleet.setup import FleetSetup
+from forecache.backtest.replay import WARM_UP_SLOTS
+from forecache.errors import ForecacheError
+from forecache.logs.demand import Demand
+from forecache.logs.timeline import Timeline
+
+HOUR = 3600
+# A plan arrives this long after its slot's end, as under a tenant's default `grace_seconds`, or
+# after a fifth of a shorter slot.
+_PLAN_DELAY = 60
+
+
+@dataclass(frozen=True)
+class Period:
+    """A stretch of time in which neither the plan nor the price of fetching ahead changes.
+
+    Its requests are in order of group, and within each group in order of time.
+    """
+
+    slot_index: int
+    plan: FleetPlan | None
+    """One that arrives at its start."""
+    free: bool
+    contents: Indices
+    stations: Indices
+    hours: NDArray[np.int32]
+    logged_hits: NDArray[np.bool_]
+    start_hour: int
+
+
+class Recording:
+    """Iterating gives the periods. Stations are numbered in order of first appearance."""
+
+    def __init__(self, demand: Demand, timeline: Timeline, setup: FleetSetup) -> None:
+        self.demand, self.setup, self._timeline = demand, setup, timeline
+        self.stations = setup.station_names(timeline)
+        self.has_hits, self.has_sizes = timeline.has_hits, bool(timeline.sizes.any())
+        ones = np.ones(len(timeline.contents), np.int64)
+        self.sizes = timeline.sizes if setup.rules.unit == "bytes" else ones
+        """The room that each content takes. One that takes none is left out of the replay."""
+        self.costs = (timeline.sizes if self.has_sizes else ones).astype(float)
+        """What a download of each content counts for."""
+        self.requests = self.unsized_requests = 0
+        self.requested = np.zeros(len(demand.slots))
+        """The cost of each slot's requests."""
+        self._hourly: Counter[int] = Counter()
+        self._numbers = np.full(len(self.stations), -1)
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._periods = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def __iter__(self) -> Iterator[Period]:
+        self._file.seek(0)
+        for _ in range(self._periods):
+            yield pickle.load(self._file)
+
+    @property
+    def busiest_hour(self) -> int:
+        """Since 1970: the one in which most was requested, in the scored slots."""
+        return max(self._hourly, key=self._hourly.__getitem__, default=0)
+
+    def record(self, plans: PlanMaker, advance: Callable[[int], object]) -> None:
+        length, before = self.demand.slot_seconds, None
+        for index, slot in enumerate(self.demand.slots):
+            rows = self._requests(index, slot)
+            start, end = (slot if before is None else before + 1) * length, (slot + 1) * length
+            arrival = start + min(_PLAN_DELAY, length / 5)
+            windows = self._windows(start, rows["time"])
+            cuts = sorted({start, arrival, end, *np.clip(windows, start, end).ravel().tolist()})
+            places = [0, *np.searchsorted(rows["time"], cuts[1:-1]).tolist(), len(rows)]
+            for cut, (first, last) in zip(cuts, pairwise(places), strict=False):
+                plan = plans.close(before) if cut == arrival and before is not None else None
+                free = any(opens <= cut < closes for opens, closes in windows)
+                if plan or free or last > first:
+                    self._write(index, plan, free, rows[first:last], cut)
+            before = slot
+            advance(1)
+
+    def _requests(self, index: int, slot: int) -> NDArray[Any]:
+        rows = self._timeline.rows(slot)
+        rows = rows[rows["counted"]]
+        if self.setup.hashed_stations:
+            hashed = rows["client"] % self.setup.hashed_stations
+            new = hashed[self._numbers[hashed] < 0]
+            new = new[np.sort(np.unique(new, return_index=True)[1])]
+            self._numbers[new] = self._numbers.max() + 1 + np.arange(len(new))
+            rows["station"] = self._numbers[hashed]
+        sized: NDArray[Any] = rows[self.sizes[rows["content"]] > 0]
+        costs = self.costs[sized["content"]]
+        self.requested[index] = costs.sum()
+        if index >= WARM_UP_SLOTS:
+            self.requests += len(sized)
+            self.unsized_requests += len(rows) - len(sized)
+            hours, within = np.unique(_hours(sized["time"]), return_inverse=True)
+            self._hourly.update(dict(zip(hours.tolist(), np.bincount(within, costs), strict=True)))
+        return sized
+
+    def _windows(self, start: float, times: Floats) -> list[tuple[float, float]]:
+        """When the fill window opens and closes around these. In a long gap, once is enough."""
+        window, zone = self.setup.fill_window, self.setup.zone
+        if window is None:
+            return []
+        moments = (start, *(HOUR * hour for hour in np.unique(_hours(times)).tolist()))
+        dates = {datetime.fromtimestamp(moment, zone).date() for moment in moments}
+        days = {date + timedelta(days) for date in dates for days in (-1, 0, 1)}
+        opening = timedelta(seconds=window.start)
+        starts = [datetime.combine(day, time(), zone) + opening for day in days]
+        length = timedelta(seconds=window.length)
+        return [(opens.timestamp(), (opens + length).timestamp()) for opens in starts]
+
+    def _write(
+        self, index: int, plan: FleetPlan | None, free: bool, rows: NDArray[Any], start: float
+    ) -> None:
+        groups = (rows["station"] // self.setup.group_size).astype(np.uint16)
+        rows = rows.take(np.argsort(groups, kind="stable"))
+        contents, stations = rows["content"].astype(np.intp), rows["station"].astype(np.intp)
+        hours, hits = _hours(rows["time"]), rows["hit"] > 0
+        period = Period(index, plan, free, contents, stations, hours, hits, int(start // HOUR))
+        try:
+            pickle.dump(period, self._file)
+            self._file.flush()
+        except OSError as error:
+            raise ForecacheError(
+                f"cannot write to {tempfile.gettempdir()} ({error.strerror}): "
+                "set TMPDIR to a folder with more room"
+            ) from None
+        self._periods += 1
+
+
+def _hours(times: Floats) -> NDArray[np.int32]:
+    return (times // HOUR).astype(np.int32)

@@ -1,0 +1,68 @@
+"""What each kind of cache pulled from where, in the scored slots.
+
+Every amount is in bytes. For a log without sizes it is in downloads.
+"""
+
+from dataclasses import dataclass
+
+from forecache.arrays import Floats
+from forecache.backtest.fleet.setup import FleetSetup
+
+
+@dataclass
+class CacheResult:
+    """The sums over all stations for one kind of cache."""
+
+    by_slot: Floats
+    """From the origin, for misses and fills alike."""
+    hits: int = 0
+    local: float = 0.0
+    """Served from the station's own cache."""
+    neighbour: float = 0.0
+    """Served from a neighbour's."""
+    filled: float = 0.0
+    """Fetched ahead from the origin."""
+    copied: float = 0.0
+    """Fetched ahead from neighbours."""
+    busy: float = 0.0
+    """From the origin outside the fill window: all of it if there is none."""
+    busiest_hour: float = 0.0
+    """From the origin, in the hour in which most was requested."""
+
+    @property
+    def origin(self) -> float:
+        return float(self.by_slot.sum())
+
+
+@dataclass(frozen=True)
+class FleetBacktest:
+    """A finished replay of a fleet."""
+
+    setup: FleetSetup
+    stations: int
+    predictor: str
+    has_sizes: bool
+    requests: int
+    unsized_requests: int
+    """Left out, as no line of the log shows their size."""
+    requested: Floats
+    """By slot."""
+    busiest_hour: int
+    """Its start, in seconds since 1970."""
+    caches: dict[str, CacheResult]
+    by_room: dict[int, dict[str, CacheResult]]
+    """Some kinds at other rooms and at this one, smallest first."""
+    matching_room: int | None
+    """What lone LRU caches need to pull as little as steered ones; None if no room would do."""
+
+    def shares(self, policy: str) -> dict[str, float]:
+        result, requested = self.caches[policy], float(self.requested.sum())
+        return {
+            "hit_ratio": result.hits / self.requests,
+            "byte_hit_ratio": result.local / requested,
+            "origin_share": result.origin / requested,
+            "fill_share": result.filled / requested,
+            "neighbour_share": result.neighbour / requested,
+            "copy_share": result.copied / requested,
+            "busy_origin_share": result.busy / requested,
+        }

@@ -1,0 +1,140 @@
+"""A fleet's replay in words, in table cells and as JSON: first of all, what steering would save."""
+
+from forecache.backtest.fleet.results import CacheResult, FleetBacktest
+from forecache.logs.inference.times import format_time
+from forecache.sizes import format_size
+
+# A saving below this is within what another day's log would change.
+_SLIGHT = 0.01
+
+
+def amount(fleet: FleetBacktest, value: float) -> str:
+    if fleet.has_sizes:
+        return format_size(value)
+    return f"{value:,.0f} download{'' if value == 1 else 's'}"
+
+
+def room(fleet: FleetBacktest, size: int) -> str:
+    if fleet.setup.rules.unit == "bytes":
+        return format_size(size)
+    return f"{size:,} content{'' if size == 1 else 's'}"
+
+
+def answer(fleet: FleetBacktest) -> list[str]:
+    """Sentences, the most important first."""
+    steered, lru, window = fleet.caches["forecache"], fleet.caches["lru"], fleet.setup.fill_window
+    saved = _saved_share(steered.busy, lru.busy)
+    opening = "No gain. " if saved <= 0 else "Almost no gain. " if saved < _SLIGHT else ""
+    subject = f"Outside {window} {fleet.setup.zone}, Forecache" if window else "Forecache"
+    lines = [
+        f"{opening}{subject} would have pulled {_against(fleet, steered.busy, lru.busy, 'LRU')}.",
+        f"In the busiest hour, from {format_time(fleet.busiest_hour)} UTC, it pulls "
+        f"{_against(fleet, steered.busiest_hour, lru.busiest_hour, 'LRU')}.",
+    ]
+    if window:
+        lines.append(
+            f"Over the whole day, with {amount(fleet, steered.filled)} fetched ahead, it pulls "
+            f"{_against(fleet, steered.origin, lru.origin, 'LRU')}."
+        )
+    if saved > 0:
+        lines.append(_matching_lru(fleet))
+    if shared := fleet.caches.get("lru-shared"):
+        sharing = _against(fleet, shared.busy, lru.busy, "LRU")
+        lines.append(f"Sharing alone, with no steering, pulls {sharing}.")
+    if logged := fleet.caches.get("logged"):
+        lines.append(
+            f"Forecache pulls {_against(fleet, steered.busy, logged.busy, 'your logged cache')}. "
+            "That cache may have had another size, and had to obey expiry, which no replay knows."
+        )
+    if saved < _SLIGHT and _saved_share(fleet.caches["unlimited"].busy, lru.busy) < 2 * _SLIGHT:
+        lines.append("Unlimited caches do hardly better: this room is enough for this log.")
+    elif saved <= 0 and fleet.setup.rules.weight == "requests" and fleet.has_sizes:
+        lines.append("It was steering for hits. For bytes, size the cache and --weight in bytes.")
+    return lines
+
+
+def _saved_share(ours: float, theirs: float) -> float:
+    return 1 - ours / theirs if theirs else -float(ours > 0)
+
+
+def _against(fleet: FleetBacktest, ours: float, theirs: float, rival: str) -> str:
+    if ours == theirs:
+        return f"just as much from the origin as {rival}: {amount(fleet, ours)}"
+    share = f" ({abs(_saved_share(ours, theirs)):.1%})" if theirs else ""
+    less = "less" if fleet.has_sizes else "fewer"
+    return (
+        f"{amount(fleet, abs(theirs - ours))}{share} {less if ours < theirs else 'more'} from the "
+        f"origin than {rival}: {amount(fleet, ours)} against {amount(fleet, theirs)}"
+    )
+
+
+def _matching_lru(fleet: FleetBacktest) -> str:
+    if fleet.matching_room is None:
+        return "No LRU, however large, would match that by itself."
+    return (
+        f"To match that, an LRU would need {room(fleet, fleet.matching_room)}: "
+        f"{fleet.matching_room / fleet.setup.room:.2f} times the room."
+    )
+
+
+def setting(fleet: FleetBacktest) -> str:
+    setup, size = fleet.setup, room(fleet, fleet.setup.room)
+    caches = f"{fleet.stations:,} stations with {size} each"
+    groups = f", in groups of {setup.group_size}" if setup.group_size > 1 else ""
+    requested = f", {format_size(fleet.requested.sum())}" if fleet.has_sizes else ""
+    text = (
+        f"{caches if fleet.stations > 1 else f'One cache of {size}'}{groups}, steered for "
+        f"{setup.rules.weight} with the forecast of {fleet.predictor}. "
+        f"Scored: {fleet.requests:,} requests{requested}."
+    )
+    if not fleet.has_sizes:
+        return f"{text} The log has no sizes, so every download counts alike."
+    if fleet.unsized_requests:
+        text += f" Left out: {fleet.unsized_requests:,} for contents whose size never shows."
+    return f"{text} Each request counts for its whole object."
+
+
+def table(fleet: FleetBacktest) -> list[list[str]]:
+    """The header, then a row for each kind of cache. Columns that cannot differ are left out."""
+    lru, requested = fleet.caches["lru"], fleet.requested.sum()
+
+    def figure(value: float) -> str:
+        return format_size(value) if fleet.has_sizes else f"{value:,.0f}"
+
+    def cells(result: CacheResult) -> dict[str, str | None]:
+        compared = lru.origin and result is not lru
+        return {
+            "from origin": figure(result.origin),
+            "against lru": f"{result.origin / lru.origin - 1:+.1%}" if compared else "-",
+            "outside window": figure(result.busy) if fleet.setup.fill_window else None,
+            "busiest hour": figure(result.busiest_hour),
+            "fetched ahead": figure(result.filled),
+            "from neighbours": figure(result.neighbour + result.copied) if grouped else None,
+            "hit ratio": f"{result.hits / fleet.requests:.4f}",
+            "byte hit ratio": f"{result.local / requested:.4f}" if fleet.has_sizes else None,
+        }
+
+    grouped = fleet.setup.group_size > 1
+    header = ["", *(name for name, cell in cells(lru).items() if cell)]
+    rows = [[name, *filter(None, cells(result).values())] for name, result in fleet.caches.items()]
+    return [header, *rows]
+
+
+def as_json(fleet: FleetBacktest) -> dict[str, object]:
+    steered, lru = fleet.caches["forecache"], fleet.caches["lru"]
+    in_bytes = round if fleet.has_sizes else lambda _: None
+    return {
+        "caches": [{"policy": name, **fleet.shares(name)} for name in fleet.caches],
+        "fleet": {
+            "stations": fleet.stations,
+            "predictor": fleet.predictor,
+            "requests": fleet.requests,
+            "unsized_requests": fleet.unsized_requests,
+            "requested_bytes": in_bytes(fleet.requested.sum()),
+            "saved_bytes": in_bytes(lru.busy - steered.busy),
+            "saved_share": _saved_share(steered.busy, lru.busy),
+            "busiest_hour": fleet.busiest_hour,
+            "busiest_hour_saved_share": _saved_share(steered.busiest_hour, lru.busiest_hour),
+            "matching_lru_size": fleet.matching_room,
+        },
+    }

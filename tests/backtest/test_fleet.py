@@ -1,0 +1,182 @@
+from collections import defaultdict
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from benchmarks import generators
+from forecache.backtest.caches.steered import SteeredCaches
+from forecache.backtest.fleet.plans import PlanMaker
+from forecache.backtest.fleet.recording import Recording
+from forecache.backtest.fleet.replay import replay_caches, replay_fleet
+from forecache.backtest.fleet.setup import FleetSetup
+from forecache.logs.options import ReadOptions
+from forecache.logs.reading import read_demand
+from forecache.logs.timeline import Timeline
+from forecache.planning import PlacementRules
+from forecache.predictors import predictor_spec
+from forecache.radio import Network, success_curve
+from forecache.steering import FillWindow
+from tests.support.logs import START
+
+pytestmark = pytest.mark.slow
+HOUR, ROOM = 3600, 3_000_000
+BY_STATION = ReadOptions(station_column="station")
+LAST_SLOT = predictor_spec("decay", {"half_life": 0})
+AUTO = predictor_spec("auto")
+
+
+def setup_of(room=ROOM, **options):
+    curve = success_curve(Network(), "hit_ratio")
+    return FleetSetup(PlacementRules(room, curve, unit="bytes", weight="bytes"), **options)
+
+
+def fleet_of(log, setup, spec=AUTO):
+    with Timeline(detailed=True) as timeline:
+        demand = read_demand([log], HOUR, BY_STATION, timeline=timeline)
+        return replay_fleet(demand, timeline, setup, ("", spec))
+
+
+def periods_of(log, setup, slot=HOUR, use=list):
+    with Timeline() as timeline:
+        demand = read_demand([log], slot, BY_STATION, timeline=timeline)
+        with Recording(demand, timeline, setup) as recording:
+            plans = PlanMaker(demand, timeline.contents, AUTO, setup.rules, place=False)
+            recording.record(plans, lambda _: None)
+            return use(recording)
+
+
+def table(path, rows, header="time,content,size,station"):
+    lines = [",".join(map(str, (START + second, *rest))) for second, *rest in rows]
+    path.write_text("\n".join([header, *lines]))
+    return path
+
+
+@pytest.fixture(scope="module")
+def steady(tmp_path_factory):
+    traffic = generators.steady(np.random.default_rng(0), 6000, contents=600)
+    return traffic.write(tmp_path_factory.mktemp("fleet") / "steady.csv", stations=7)
+
+
+def plain_lrus(log, room, group_size):
+    """Bytes by source after ten hours, from dictionaries."""
+    caches, served = {}, defaultdict(int)
+    rows = [line.split(",") for line in log.read_text().splitlines()[1:]]
+    for *_, station in rows:
+        caches.setdefault(station, {})
+    names = list(caches)
+    for time, content, size, station in rows:
+        first, place = divmod(names.index(station), group_size)
+        group = names[first * group_size :][:group_size]
+        holders = [name for name in group[place:] + group[:place] if content in caches[name]]
+        source = "origin" if not holders else "local" if holders[0] == station else "neighbour"
+        cache = caches[holders[0] if holders else station]
+        cache.pop(content, None)
+        if int(size) <= room:
+            cache[content] = int(size)
+        while sum(cache.values()) > room:
+            del cache[next(iter(cache))]
+        served[source] += int(size) * (float(time) >= START + 10 * HOUR)
+    return [served[source] for source in ("origin", "local", "neighbour")]
+
+
+def test_the_lru_rows_and_the_floor_are_those_of_plain_dictionaries(steady):
+    caches = fleet_of(steady, setup_of(group_size=3)).caches
+    for name, room, group_size in (
+        ("lru", ROOM, 1),
+        ("lru-shared", ROOM, 3),
+        ("unlimited", 1e18, 3),
+    ):
+        result = caches[name]
+        expected = plain_lrus(steady, room, group_size)
+        assert [result.origin, result.local, result.neighbour] == expected
+
+
+def test_every_byte_has_one_source_and_steering_lies_between_the_floor_and_sharing(steady):
+    fleet = fleet_of(steady, setup_of(group_size=3))
+    for shares in map(fleet.shares, fleet.caches):
+        missed = shares["origin_share"] - shares["fill_share"]
+        assert missed + shares["neighbour_share"] + shares["byte_hit_ratio"] == pytest.approx(1)
+    origin = [fleet.caches[name].origin for name in ("unlimited", "forecache", "lru-shared", "lru")]
+    assert np.all(np.diff(origin) > 0)
+    assert fleet.caches["forecache"].hits > fleet.caches["lru-shared"].hits
+
+
+def test_the_matching_lru_is_the_smallest_that_pulls_as_little(steady):
+    fleet = fleet_of(steady, setup_of())
+    enough, smaller = (plain_lrus(steady, fleet.matching_room * k, 1)[0] for k in (1, 0.96))
+    assert enough <= fleet.caches["forecache"].origin < smaller
+
+
+def test_the_forecast_saves_bytes_that_a_station_alone_cannot(steady):
+    def both(recording):
+        caches = (SteeredCaches(recording, ROOM, forecast) for forecast in (True, False))
+        return [replay_caches(recording, each).origin for each in caches]
+
+    with_forecast, without = periods_of(steady, setup_of(), use=both)
+    assert with_forecast < 0.99 * without
+
+
+def test_a_fill_window_moves_bytes_into_it_and_its_fills_count_as_origin_bytes(steady):
+    window = FillWindow.parse("12:00-16:00")
+    plain, filled = (fleet_of(steady, setup_of(fill_window=each)) for each in (None, window))
+    before, after = plain.caches["forecache"], filled.caches["forecache"]
+    assert before.filled == 0 < after.filled
+    assert before.busy == before.origin < after.origin
+    outside = np.r_[0:2, 6:14]
+    assert after.busy == after.by_slot[outside].sum() < before.by_slot[outside].sum()
+    assert filled.caches["lru"].busy == plain.caches["lru"].by_slot[outside].sum()
+
+
+def test_a_manifest_the_logged_cache_and_the_busiest_hour_match_a_case_worked_by_hand(tmp_path):
+    # Both stations hold a, until the plan that follows hour 10 arrives, a minute into hour 11.
+    rows = [(hour * HOUR + 100, "a", 60, "x", "MISS") for hour in range(10)]
+    rows += [(10 * HOUR + 100, "a", 60, "y", "HIT")]
+    rows += [(10 * HOUR + second, "b", 70, "y", "MISS") for second in (200, 300)]
+    rows += [(11 * HOUR + second, "b", 70, "x", "HIT") for second in (59, 60, 61, 62)]
+    log = table(tmp_path / "log.csv", rows, "time,content,size,station,cache_status")
+    fleet = fleet_of(log, setup_of(100), LAST_SLOT)
+    manifest = fleet.caches["manifest"]
+    assert fleet.requested.tolist() == [200, 280]
+    assert (manifest.hits, manifest.local) == (4, 270)
+    assert manifest.filled == 140
+    assert manifest.by_slot.tolist() == [140, 70 + 140]
+    assert (fleet.busiest_hour, manifest.busiest_hour) == (START + 11 * HOUR, manifest.by_slot[1])
+    assert fleet.caches["logged"].by_slot.tolist() == [140, 0]
+
+
+def test_later_requests_change_nothing_before_them(steady, tmp_path):
+    header, *lines = steady.read_text().splitlines()
+    past = [line for line in lines if float(line.split(",")[0]) < START + 16 * HOUR]
+    future = [f"{START + 16 * HOUR + second},/o599,5,s1" for second in range(500)]
+    (tmp_path / "other.csv").write_text("\n".join([header, *past, *future]))
+    setup = setup_of(group_size=2, fill_window=FillWindow.parse("13:00-17:00"))
+    whole, other = (fleet_of(log, setup).caches for log in (steady, tmp_path / "other.csv"))
+    for name, result in whole.items():
+        assert result.by_slot[:6].tolist() == other[name].by_slot[:6].tolist()
+
+
+def test_on_uniform_requests_no_cache_beats_chance(tmp_path):
+    log = generators.uniform(np.random.default_rng(0), 30_000).write(tmp_path / "log.csv", 3)
+    fleet = fleet_of(log, setup_of(20_000_000))
+    for name in ("forecache", "manifest", "lru"):
+        assert fleet.shares(name)["hit_ratio"] == pytest.approx(0.1, abs=0.008)
+
+
+def test_a_plan_has_only_the_top_of_the_forecast_with_ties_by_id(tmp_path):
+    rows = [(5, f"{number:05}", 1, "x") for number in (*range(17_000), 16_999)]
+    periods = periods_of(table(tmp_path / "log.csv", [*rows, (HOUR, "a", 1, "x")]), setup_of())
+    assert [period.plan is None for period in periods] == [True, True, False]
+    assert periods[2].plan.contents.tolist() == [16_999, *range(16_383)]
+    assert np.flatnonzero(periods[2].plan.repeated).tolist() == [0]
+
+
+def test_the_fill_window_keeps_local_hours_within_long_slots_and_with_no_requests(tmp_path):
+    # Berlin's clocks go forward on the 28th day.
+    hours = [0.5, 2.5, 4.5, 30 * 24 + 1.5, 30 * 24 + 2.5, 31 * 24 + 12]
+    log = table(tmp_path / "log.csv", [(int(hour * HOUR), "a", 1, "x") for hour in hours])
+    setup = setup_of(fill_window=FillWindow.parse("03:00-04:00"), zone=ZoneInfo("Europe/Berlin"))
+    periods = periods_of(log, setup, slot=24 * HOUR)
+    assert [each.free for each in periods if len(each.contents)] == [0, 1, 0, 1, 0, 0]
+    assert periods[-2].free
+    assert not len(periods[-2].contents)
