@@ -96,3 +96,13 @@ def test_written_times_in_bulk_keep_their_seconds(read, pattern):
     lines = [f"{stamp(time, pattern)}\t{url}" for time, url in requests]
     demand = read(lines, slot_seconds=1)
     assert list(demand.slots) == [time for time, _ in requests]
+
+
+def test_times_of_different_widths_are_not_read_by_position(read):
+    demand = read(
+        ["3/4/2025 9:05:07,/a", "12/14/2025 10:05:07,/a"], slot_seconds=1, time_format="month-first"
+    )
+    assert [stamp(time) for time in demand.slots] == [
+        "2025-03-04T09:05:07Z",
+        "2025-12-14T10:05:07Z",
+    ]

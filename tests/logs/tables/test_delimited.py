@@ -49,6 +49,7 @@ COUNTED = {
     "index column": lines("1,{t},{c},{n},", ",time,url,count,"),
     "date and time apart": lines("{day},{clock},{c},{n}", "Date,Time,Path,Count"),
     "cell over two lines": lines('{t},"a ""b""\nc",{c},{n}', "time,remark,url,count"),
+    "quotes within quotes": lines('{t},"say ""a, b""","{c}",{n}', "time,remark,url,count"),
     "empty rows": lines("{t},{c},{n}\n,,\n", "", "time,url,count"),
     "header again": lines("{t},{c},{n}\ntime,url,count", "time,url,count"),
     "JSON Lines": lines('{{"count": {n}, "url": "{c}", "@timestamp": "{iso}"}}'),
@@ -95,6 +96,12 @@ def test_numeric_ids_beside_unix_times_stay_ids(read):
         read([f'{{"time":{START},"id":42}}', f'{{"time":{START + 900},"id":1.50}}']).slots
         == expected
     )
+
+
+def test_a_space_after_a_comma_within_quotes_is_no_padding(read):
+    ids = ["a", "a", "a "]
+    table = ["time,url,note", *(f'{START},{id_},"one, two"' for id_ in ids)]
+    assert read(table).slots == slotted((START, id_) for id_ in ids)
 
 
 def test_spaces_and_quotes_inside_ids_are_kept(read):

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
-from dateutil.parser import parse as parse_date
+from dateutil.parser import parse
 
 from forecache.errors import InputError
 from forecache.logs.inference.conventions import Convention, UndecidedError
@@ -31,6 +31,8 @@ _WRITTEN = re.compile(
             \s* (?P<half>[ap]\.?m\b\.?)? \s* (?P<zone>.*) )?""",
     re.VERBOSE | re.IGNORECASE,
 )
+_SECONDS = re.compile(r":(?<=:\d\d:)([0-5]\d(?:\.\d+)?)(?![:,.\d])")
+_parse_date = lru_cache(4096)(parse)
 _EXCEL_EPOCH = datetime.fromisoformat("1899-12-30")
 
 
@@ -81,7 +83,7 @@ class TimeParser:
         )
         self.named_zones: dict[str, tzinfo] = {}
         """How each name such as PST was read."""
-        self._minute = lru_cache(4096)(self._written)
+        self._minute = lru_cache(4096)(self.seconds)
 
     def seconds(self, text: str) -> float:
         """Raises ValueError for what is no time, and UndecidedError for what has two readings."""
@@ -102,12 +104,10 @@ class TimeParser:
         return seconds
 
     def stamp_seconds(self, stamp: str) -> float:
-        """`seconds`, but quick for the usual stamp of an access log: 10/Oct/2000:13:55:36 -0700."""
-        if len(stamp) == 26 and stamp[17] == ":" and "00" <= (second := stamp[18:20]) <= "60":
+        """`seconds`, but quick for written times that differ only in their seconds."""
+        if "%" not in (self._format or "") and len(parts := _SECONDS.split(stamp)) == 3:
             with suppress(ValueError):
-                seconds = self._minute(stamp[:17] + stamp[20:]) + int(second)
-                if 0 <= seconds < YEAR_9998:
-                    return seconds
+                return self._minute(f"{parts[0]}:00{parts[2]}") + float(parts[1])
         return self.seconds(stamp)
 
     def _localised(self, moment: datetime) -> float:
@@ -141,10 +141,14 @@ class TimeParser:
         if len(text) > 100 or not (written := _WRITTEN.fullmatch(text)):
             raise ValueError(text)
         date, hour, minute, second, half, zone = written.groups("")
-        moment = parse_date(f"{date} {hour or 0}:{minute or 0} {half}", dayfirst=self._by_day(date))
+        hours = int(hour) % 12 + 12 * (half[0] in "pP") if half else int(hour or 0)
         if (seconds := float(second.replace(",", ".") or 0)) >= 61:
             raise ValueError(text)
-        return moment.replace(tzinfo=self._zone_of(zone, moment.year)).timestamp() + seconds
+        day = _parse_date(date, dayfirst=self._by_day(date))
+        start = day.replace(
+            hour=hours, minute=int(minute or 0), tzinfo=self._zone_of(zone, day.year)
+        )
+        return start.timestamp() + seconds
 
     def _by_day(self, date: str) -> bool:
         """Whether a date in digits has its day first."""

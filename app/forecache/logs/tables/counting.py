@@ -149,7 +149,7 @@ class TableCounter:
             status=None if status is None else status[kept].astype(np.int64),
             sent=None if sizes is None else sizes[kept].astype(np.int64),
             hit=batch.hits(first["hit"]) if "hit" in first else None,
-            demand=batch.demand_mask(method, _stripped(first.get("user_agent"))) if ruled else None,
+            demand=batch.demand_mask(method, first.get("user_agent")) if ruled else None,
         )
         self._aggregator.add(
             requests, self.account, lambda row: (cells.lines[rows[row]], cells.text(rows[row]))
@@ -176,7 +176,7 @@ class TableCounter:
             asked = [
                 cell if marked else None for cell, marked in zip(column, odd.tolist(), strict=True)
             ]
-            times[odd] = parsed.each(asked, self._clock.seconds, skip)[odd]
+            times[odd] = parsed.each(asked, self._clock.stamp_seconds, skip)[odd]
         return times
 
     def _count(self, cell: str) -> float:
@@ -226,4 +226,5 @@ def _status(cell: str) -> float:
 
 
 def _stripped(column: list[str] | None) -> list[str] | None:
-    return column and list(map(str.strip, column))
+    is_clean = not column or all(cell == cell.strip() for cell in set(column))
+    return column if is_clean else [cell.strip() for cell in column or ()]

@@ -23,6 +23,7 @@ _DELIMITERS = {
     ",": "commas",
     " ": "spaces",
 }
+_END, _QUOTED = "\0", "\1"
 _BLANKS = " \t\u00a0"
 # The lines that a quoted cell may span. Past that, its quote is taken to be a stray one.
 _LONGEST_RECORD = 50
@@ -48,7 +49,8 @@ def delimited_table(
     top, data = find_header(rows, is_time, options)
     header = [cell.strip() for cell in rows[top]] if top else None
     width = len(header) if header else Counter(map(len, data.values())).most_common(1)[0][0]
-    spaced = sum(any(c != c.strip(_BLANKS) for c in head[n - 1].split(delimiter)) for n in data)
+    unquoted = (re.sub('"[^"]*"', '""', head[number - 1]).split(delimiter) for number in data)
+    spaced = sum(any(cell != cell.strip(_BLANKS) for cell in cells) for cells in unquoted)
     padded = delimiter != " " and spaced > len(data) / 2
     dialect = _Dialect(delimiter, header, top or int(bool(declared)), width, padded)
     sample = [cells for _, _, cells in dialect.rows(head, 1, FileAccount(""))]
@@ -104,19 +106,8 @@ class _Dialect:
         delimiter, step = self.delimiter, self.width + 1
         if delimiter == " " and ("\t" in block or "  " in block):
             return None
-        # With a last cell of its own, a line shows whether it has the right number of others.
-        if '"' not in block:
-            cells = block.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)[:-1]
-            end = "\n"
-        else:
-            cells, end = [], "\0"
-            with suppress(csv.Error, TypeError):
-                line = block.replace("\n", f"{delimiter}\0{delimiter}")[:-1]
-                reader = csv.reader(
-                    [line], delimiter=delimiter, skipinitialspace=self.padded, strict=True
-                )
-                cells = next(reader) if "\0" not in block else []
-        if len(cells) != lines * step or cells[self.width :: step].count(end) != lines:
+        cells = _all_cells(block, delimiter, self.padded)
+        if len(cells) != lines * step or cells[self.width :: step].count(_END) != lines:
             return None
         columns = {at: cells[at::step] for at in {0, self.width - 1, *wanted}}
         if self.padded:
@@ -128,6 +119,25 @@ class _Dialect:
         if any(all(mark[at] in map(str.strip, columns[at]) for at in columns) for mark in marks):
             return None
         return columns
+
+
+def _all_cells(block: str, delimiter: str, padded: bool) -> list[str]:
+    """Those of all lines in one list, with _END after each line's. Empty if they are irregular."""
+    if _END in block or _QUOTED in block or ('"' in block and len(delimiter) > 1):
+        return []
+    ending = f"{delimiter}{_END}{delimiter}"
+    parts = block.split('"')
+    cells = _QUOTED.join(parts[::2]).replace("\n", ending).split(delimiter)[:-1]
+    if len(parts) == 1:
+        return cells
+    # Where quotes only enclose whole cells, this is twice as quick as the csv module.
+    if 2 * cells.count(_QUOTED) == len(parts) - 1:
+        quoted = iter(parts[1::2])
+        return [next(quoted) if cell == _QUOTED else cell for cell in cells]
+    record = block.replace("\n", ending)[:-1]
+    with suppress(csv.Error):
+        return next(csv.reader([record], delimiter=delimiter, skipinitialspace=padded, strict=True))
+    return []
 
 
 def _whole_records(blocks: Iterable[str]) -> Iterator[str]:
