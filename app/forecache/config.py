@@ -25,6 +25,7 @@ class Config(BaseSettings):
     database_wait_seconds: float = Field(5, gt=0, le=600)
     max_open_slots: int = Field(1000, ge=1)
     max_sources: int = Field(20_000, ge=1)
+    max_waiting: int = Field(25_000, ge=1)
     max_requests: int = Field(1024, ge=1)
     max_tenant_requests: int = Field(256, ge=1)
 

@@ -1,5 +1,8 @@
+import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -144,3 +147,36 @@ def test_settings_that_changed_since_they_were_read_are_not_overwritten(client):
         with pytest.raises(RefusedError, match="412 precondition_failed"):
             client.put_tenant("guarded", cache_size=3, **condition)
     assert client.tenant("guarded").cache_size == 2
+
+
+def test_sizes_and_traffic_go_in_and_come_out(client):
+    client.put_tenant("sized", cache_size=100, unit="bytes", expected_sources=1)
+    traffic = {"origin_bytes": np.int64(70), "lru_origin_bytes": 90}
+    client.report("sized", slot=1, source="c", counts={"/a": 2}, sizes={"/a": 70}, traffic=traffic)
+    assert (client.manifest("sized", "c").size, client.steering("sized", "c").sizes) == (70, [70])
+    assert [(each.slot, each.saved_bytes) for each in client.traffic("sized")] == [(1, 20)]
+    assert [(each.source, each.slots) for each in client.traffic_by_source("sized")] == [("c", 1)]
+    with pytest.raises(InputError, match="sizes must map"):
+        client.report("sized", slot=2, counts={}, sizes=[1, 2])
+
+
+@pytest.mark.parametrize("read", ["manifest", "steering", "placement", "popularity"])
+def test_a_read_with_wait_gives_the_same_reply_again_or_the_next_plans(client, read):
+    client.put_tenant(read, cache_size=1)
+    client.report(read, slot=1, counts={"/a": 1})
+    call = partial(getattr(client, read), read, *["cell"][: read in ("manifest", "steering")])
+    first, started = call(wait=60), time.monotonic()
+    assert call(wait=0.2) == first
+    assert time.monotonic() - started >= 0.2
+    with ThreadPoolExecutor(1) as pool:
+        waiting = pool.submit(call, wait=60)
+        client.report(read, slot=2, counts={"/a": 1})
+        assert waiting.result().plan == 2
+
+
+def test_the_timeout_starts_after_the_wait(scripted):
+    client, _ = scripted((200, {}, {"plan": 1, "slot": 2, "contents": [], "size": 0}), timeout=7)
+    seen = []
+    client._http.event_hooks["request"].append(lambda sent: seen.append(sent.extensions["timeout"]))
+    client.manifest("t", "cell", wait=300)
+    assert seen[0]["read"] == 307

@@ -8,6 +8,7 @@ from forecache.api.http.access import Authenticator
 from forecache.api.http.admission import RequestLimiter
 from forecache.api.http.batching import ReportBatcher
 from forecache.api.http.pools import WorkerPools
+from forecache.api.waiting import PlanWaiters
 from forecache.service import Service
 from forecache.storage.health import WriteProbe
 
@@ -22,7 +23,8 @@ class Runtime:
         self.limiter = RequestLimiter(service.config)
         self.authenticator = Authenticator(service, self.pools)
         self.write_probe = WriteProbe(service.database)
-        self.on_stop: list[Callable[[], None]] = []
+        self.waiters = PlanWaiters(service, self.pools, self.authenticator)
+        self.on_stop: list[Callable[[], None]] = [self.waiters.stop]
         """Called on the event loop when a stop begins, before the requests in flight drain."""
 
     def begin_stop(self) -> None:

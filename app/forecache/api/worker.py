@@ -5,11 +5,12 @@ import gc
 import logging
 import multiprocessing
 import os
+import resource
 import signal
 import sys
 import threading
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from types import FrameType
 from typing import NoReturn
 
@@ -44,6 +45,10 @@ def worker_app() -> FastAPI:
     # A request takes the interpreter's lock many times. At the default 5 ms a time, a thread that
     # is closing a slot would make every small request crawl.
     sys.setswitchinterval(0.0002)
+    # Each waiting agent holds a connection, and the usual soft limit is 1,024.
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     if parent:
         threading.Thread(target=_stop_with, args=[parent], daemon=True).start()
     _bound_the_stop(app)

@@ -3,6 +3,7 @@
 import gzip
 import json
 import random
+import threading
 import time
 from collections.abc import Mapping
 from datetime import datetime
@@ -25,6 +26,7 @@ from forecache.replies.traffic import SlotTraffic, SourceTraffic, SourceTrafficP
 _Reply = TypeVar("_Reply")
 
 _PAGE_ITEMS = 100_000
+_REMEMBERED_REPLIES = 4
 _GZIP_FROM_BYTES = 16_384
 _CONNECT_SECONDS = 5.0
 _LONGEST_PAUSE_SECONDS = 30.0
@@ -37,6 +39,9 @@ class Client:
     to `retries` times, after pauses that double from `backoff` seconds and respect Retry-After,
     and then raises UnavailableError. Any other refusal raises RefusedError at once. Fields that a
     newer service adds to a reply are ignored.
+
+    A read with `wait` that would give the same reply as last time waits up to so many seconds for
+    a newer plan. If none comes, it gives that reply again.
     """
 
     def __init__(
@@ -55,7 +60,8 @@ class Client:
         self._server = server
         self._retries = retries
         self._backoff = backoff
-        self._last_manifest: tuple[httpx.URL, httpx.Response] | None = None
+        self._last_replies: dict[httpx.URL, httpx.Response] = {}
+        self._remembering = threading.Lock()
         self._http = httpx.Client(
             base_url=url,
             headers={"Authorization": f"Bearer {key}"} if key else {},
@@ -131,23 +137,35 @@ class Client:
         entries = {content: dict(entry) for content, entry in contents.items()}
         self._call("PATCH", tenant, "/catalog", body={"contents": entries})
 
-    def popularity(self, tenant: str, *, limit: int | None = None) -> Forecast:
+    def popularity(
+        self, tenant: str, *, limit: int | None = None, wait: float | None = None
+    ) -> Forecast:
         """The next slot's forecast: every content, or the `limit` most popular."""
-        return self._typed(self._pages(tenant, "/popularity", limit), Forecast)
+        return self._typed(self._pages(tenant, "/popularity", limit, wait), Forecast)
 
-    def placement(self, tenant: str, *, limit: int | None = None) -> Placement:
+    def placement(
+        self, tenant: str, *, limit: int | None = None, wait: float | None = None
+    ) -> Placement:
         """The next slot's caching probabilities: all of them, or the `limit` most popular."""
-        return self._typed(self._pages(tenant, "/placement", limit), Placement)
+        return self._typed(self._pages(tenant, "/placement", limit, wait), Placement)
 
-    def manifest(self, tenant: str, station: str, *, since: int | None = None) -> Manifest:
+    def manifest(
+        self, tenant: str, station: str, *, since: int | None = None, wait: float | None = None
+    ) -> Manifest:
         """What one station should hold and, with `since`, how that differs from that plan."""
         route = f"/stations/{checked_id('station', station)}/manifest"
-        return self._typed(self._call("GET", tenant, route, query=_given(since=since)), Manifest)
+        return self._typed(
+            self._call("GET", tenant, route, query=_given(since=since, wait=wait)), Manifest
+        )
 
-    def steering(self, tenant: str, station: str, *, limit: int | None = None) -> Steering:
+    def steering(
+        self, tenant: str, station: str, *, limit: int | None = None, wait: float | None = None
+    ) -> Steering:
         """All that one station steers its cache by, with the `limit` most popular contents."""
         route = f"/stations/{checked_id('station', station)}/steering"
-        return self._typed(self._call("GET", tenant, route, query=_given(limit=limit)), Steering)
+        return self._typed(
+            self._call("GET", tenant, route, query=_given(limit=limit, wait=wait)), Steering
+        )
 
     def traffic(
         self, tenant: str, *, source: str | None = None, limit: int = _PAGE_ITEMS
@@ -162,10 +180,12 @@ class Client:
         reply = self._call("GET", tenant, "/traffic/sources", query=query)
         return self._typed(reply, SourceTrafficPage).items
 
-    def _pages(self, tenant: str, route: str, limit: int | None) -> dict[str, Any]:
+    def _pages(
+        self, tenant: str, route: str, limit: int | None, wait: float | None
+    ) -> dict[str, Any]:
         """Join pages, all read from the first page's plan."""
         size = _PAGE_ITEMS if limit is None else min(limit, _PAGE_ITEMS)
-        reply = self._call("GET", tenant, route, query={"limit": size})
+        reply = self._call("GET", tenant, route, query=_given(limit=size, wait=wait))
         wanted = reply["total"] if limit is None else min(limit, reply["total"])
         for offset in range(_PAGE_ITEMS, wanted, _PAGE_ITEMS):
             query = {"plan": reply["plan"], "offset": offset, "limit": min(size, wanted - offset)}
@@ -194,6 +214,8 @@ class Client:
         request = self._http.build_request(
             method, path, params=query, headers=headers, content=content
         )
+        if (wait := (query or {}).get("wait")) and self._http.timeout.read:
+            request.extensions["timeout"]["read"] += wait
         for attempt in range(self._retries):
             try:
                 return self._send(request)
@@ -235,9 +257,9 @@ class Client:
         raise RefusedError(status, code, detail)
 
     def _exchange(self, request: httpx.Request) -> httpx.Response:
-        """Remembers the last manifest, so that polling an unchanged one costs a 304."""
-        last = self._last_manifest
-        known = last[1] if last and last[0] == request.url else None
+        """Remembers the last few replies that are asked for again, so that they cost a 304."""
+        url = request.url.copy_remove_param("wait")
+        known = self._last_replies.get(url)
         if request.method == "GET":
             request.headers.pop("If-None-Match", None)
         if known:
@@ -245,8 +267,11 @@ class Client:
         response = self._http.send(request)
         if known and response.status_code == 304:
             return known
-        if request.url.path.endswith(("/manifest", "/steering")) and "ETag" in response.headers:
-            self._last_manifest = (request.url, response)
+        repeated = "wait" in request.url.params or url.path.endswith(("/manifest", "/steering"))
+        if repeated and "ETag" in response.headers:
+            with self._remembering:
+                others = [each for each in self._last_replies.items() if each[0] != url]
+                self._last_replies = dict([*others, (url, response)][-_REMEMBERED_REPLIES:])
         return response
 
     def _as_tenant(self, reply: dict[str, Any]) -> Tenant:

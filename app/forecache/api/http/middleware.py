@@ -34,7 +34,7 @@ class RequestMiddleware:
         )
         latency = Histogram(
             "forecache_http_request_seconds",
-            "Time from a request's head to the end of its reply.",
+            "Time from a request's head to the end of its reply, less any `wait`.",
             ["method", "route"],
             buckets=(0.002, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 30),
             registry=runtime.service.metrics,
@@ -99,7 +99,7 @@ class RequestMiddleware:
             getattr(scope.get("route"), "path", "other"),
         )
         self._count(*labels, status).inc()
-        self._time(*labels).observe(seconds)
+        self._time(*labels).observe(seconds - scope.get("waited", 0))
         fields |= {"status": status, "seconds": round(seconds, 4)}
         log_request(logging.ERROR if status >= 500 else logging.INFO, fields)
 

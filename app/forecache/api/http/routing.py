@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Coroutine
+from functools import partial
 from typing import Any, get_origin
 
 from fastapi import APIRouter
@@ -72,6 +73,9 @@ class GuardedRoute(APIRoute):
                 checked = model.model_validate(ids | _query(request, repeatable))
             except ValidationError as error:
                 raise _invalid(explain(error.errors())) from None
+            if (wait := vars(checked).get("wait")) and "if-none-match" in request.headers:
+                answer = partial(self.endpoint, request, **vars(checked))
+                return await runtime.waiters.hold(request, ids["tenant"], wait, answer)
             with runtime.limiter.admit(ids.get("tenant", scope["caller"].tenant)) as admitted:
                 scope["admitted"] = admitted
                 return await self.endpoint(request, **vars(checked)) or Response(status_code=204)

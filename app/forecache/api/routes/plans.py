@@ -9,7 +9,15 @@ from fastapi import Query, Request, Response
 from forecache.api.http.replies import CONDITIONAL, conditional_reply, json_reply
 from forecache.api.http.routing import make_router, needs
 from forecache.api.runtime import service_and_pools
-from forecache.api.schemas.common import DEFAULT_LIMIT, Limit, Offset, PlanNumber, Station, Tenant
+from forecache.api.schemas.common import (
+    DEFAULT_LIMIT,
+    Limit,
+    Offset,
+    PlanNumber,
+    Station,
+    Tenant,
+    Wait,
+)
 from forecache.ids import MAX_CONTENT_BYTES
 from forecache.replies.encoding import TaggedBody, for_encoding, tagged
 from forecache.replies.plans import Manifest, Placement, PopularityReply, Steering
@@ -41,7 +49,12 @@ Spacing = Annotated[
     openapi_extra=needs("read"),
 )
 async def get_manifest(
-    request: Request, tenant: Tenant, station: Station, plan: PlanNumber = None, since: Since = None
+    request: Request,
+    tenant: Tenant,
+    station: Station,
+    plan: PlanNumber = None,
+    since: Since = None,
+    wait: Wait = 0,
 ) -> Response:
     """What this one station should hold, most popular first. Stations need no registration."""
     service, pools = service_and_pools(request)
@@ -64,7 +77,11 @@ async def get_manifest(
     openapi_extra=needs("read"),
 )
 async def get_steering(
-    request: Request, tenant: Tenant, station: Station, limit: Limit = DEFAULT_LIMIT
+    request: Request,
+    tenant: Tenant,
+    station: Station,
+    limit: Limit = DEFAULT_LIMIT,
+    wait: Wait = 0,
 ) -> Response:
     """The top of the forecast with sizes, and the pins, blocks and settings, for one station."""
     service, pools = service_and_pools(request)
@@ -81,6 +98,7 @@ async def get_placement(
     plan: PlanNumber = None,
     limit: Limit = DEFAULT_LIMIT,
     offset: Offset = 0,
+    wait: Wait = 0,
 ) -> Response:
     """The best caching probabilities q*, most popular first. Contents with q* = 0 are left out."""
     service, pools = service_and_pools(request)
@@ -102,6 +120,7 @@ async def get_popularity(
     offset: Offset = 0,
     search: Search = "",
     spacing: Spacing = "all",
+    wait: Wait = 0,
 ) -> Response:
     """Each content's forecast share of the coming slot, in falling order and then by id."""
     service, pools = service_and_pools(request)

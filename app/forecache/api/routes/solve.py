@@ -10,7 +10,7 @@ from forecache.api.http.parsing import parse
 from forecache.api.http.replies import CONDITIONAL, conditional_reply, json_reply
 from forecache.api.http.routing import make_router, needs
 from forecache.api.runtime import service_and_pools
-from forecache.api.schemas.common import PlanNumber, Tenant
+from forecache.api.schemas.common import PlanNumber, Tenant, Wait
 from forecache.planning.inputs import SolveRequest
 from forecache.replies.encoding import tagged
 from forecache.replies.plans import Solution, WhatIfItem, WhatIfReply
@@ -51,6 +51,7 @@ async def get_what_if(
     rate_bps: NetworkChange = None,
     path_loss_exponent: NetworkChange = None,
     plan: PlanNumber = None,
+    wait: Wait = 0,
 ) -> Response:
     """The success that the tenant's forecast would give with other settings, and no churn limit."""
     service, pools = service_and_pools(request)

@@ -28,3 +28,10 @@ Offset = Annotated[int, Query(ge=0, le=MAX_NUMBER, description="How many items t
 PlanNumber = Annotated[
     int | None, Query(ge=0, le=MAX_NUMBER, description="Read this plan, not the newest.")
 ]
+Wait = Annotated[
+    float,
+    Query(
+        ge=0, le=300, description="With If-None-Match, wait up to so many seconds for a newer plan."
+    ),
+]
+"""`GuardedRoute` does the waiting, by calling the route again when there is a new plan."""

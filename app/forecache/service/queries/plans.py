@@ -49,6 +49,14 @@ def find(session: Session, tenant: str, plan: int | None) -> PlanRow:
     )
 
 
+def marks(service: Service, names: list[str]) -> dict[str, object]:
+    """For each tenant that exists, a value that changes whenever a read from its plan may."""
+    with service.database.read() as session:
+        found = tenants.progress(session, names)
+    # Until there is a plan, a change to the catalog publishes none, yet stations must hear of it.
+    return {name: plan or ("revision", revision) for name, (plan, revision) in found.items()}
+
+
 def load(service: Service, tenant: str, plan: int | None) -> Plan:
     with service.database.read() as session:
         row = find(session, tenant, plan)

@@ -1,0 +1,130 @@
+"""Reads that wait for a newer plan. Used on the event loop only.
+
+One task asks the database about all the tenants that are waited for, so a plan from any replica is
+noticed. LISTEN would be quicker, but works neither on SQLite nor through a transaction pooler.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+
+from starlette.requests import Request
+from starlette.responses import Response
+
+from forecache.api.http.access import Authenticator
+from forecache.api.http.pools import WorkerPools
+from forecache.api.http.problems import ProblemError
+from forecache.errors import ForecacheError
+from forecache.service import Service
+from forecache.service.queries import plans
+
+POLL_SECONDS = 0.25
+# A new plan wakes a whole fleet. So many are answered at a time, and other requests get between.
+_TURNS = 3
+_UNKNOWN = object()
+
+Answer = Callable[[], Awaitable[Response]]
+
+
+@dataclass
+class _TenantWaiters:
+    wakers: set[asyncio.Event] = field(default_factory=set)
+    turns: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(_TURNS))
+    mark: object = _UNKNOWN
+    """As `plans.marks` last gave it."""
+
+    def wake(self) -> None:
+        for waker in self.wakers:
+            waker.set()
+
+
+class PlanWaiters:
+    """The requests that are waiting. They hold no thread, no connection and no admission."""
+
+    def __init__(self, service: Service, pools: WorkerPools, keys: Authenticator) -> None:
+        self._service, self._pools, self._keys = service, pools, keys
+        self._tenants: dict[str, _TenantWaiters] = {}
+        self._count = 0
+        self._polling: asyncio.Task[None] | None = None
+        self._stopping = False
+
+    def stop(self) -> None:
+        self._stopping = True
+        for waiters in self._tenants.values():
+            waiters.wake()
+
+    async def hold(self, request: Request, tenant: str, seconds: float, answer: Answer) -> Response:
+        """The first answer that is not a 304, or a 304 once the time is up."""
+        clock = asyncio.get_running_loop().time
+        deadline, waker = clock() + seconds, asyncio.Event()
+        with self._registered(tenant, waker) as waiters:
+            async with waiters.turns:
+                if waiters.mark is _UNKNOWN:  # Read first, so that no plan can slip in between.
+                    mark = (await self._marks([tenant])).get(tenant)
+                    waiters.mark = mark if waiters.mark is _UNKNOWN else waiters.mark
+                waker.clear()
+                response = await answer()
+            if response.status_code != 304:
+                return response
+            started, gone = clock(), asyncio.create_task(_until_disconnected(request, waker))
+            try:
+                while response.status_code == 304 and not (self._stopping or gone.done()):
+                    try:
+                        async with asyncio.timeout_at(deadline):
+                            await waker.wait()
+                    except TimeoutError:
+                        break
+                    async with waiters.turns:
+                        waker.clear()
+                        if not (self._stopping or gone.done()):
+                            # Its key may have been revoked meanwhile.
+                            await self._keys.identify(request.headers, f"/v1/tenants/{tenant}")
+                            response = await answer()
+            finally:
+                gone.cancel()
+                request.scope["waited"] = clock() - started
+            return response
+
+    @contextmanager
+    def _registered(self, tenant: str, waker: asyncio.Event) -> Iterator[_TenantWaiters]:
+        config, waiters = self._service.config, self._tenants.get(tenant) or _TenantWaiters()
+        if len(waiters.wakers) >= config.max_sources:
+            detail = "The tenant has as many requests waiting as FORECACHE_MAX_SOURCES allows"
+            raise ProblemError(429, "too_many_requests", f"{detail}. Try again")
+        if self._count >= config.max_waiting:
+            detail = "As many requests are waiting as FORECACHE_MAX_WAITING allows"
+            raise ProblemError(503, "overloaded", f"{detail}. Try again")
+        self._tenants[tenant] = waiters
+        waiters.wakers.add(waker)
+        self._count += 1
+        if self._polling is None or self._polling.done():
+            self._polling = asyncio.create_task(self._poll())
+        try:
+            yield waiters
+        finally:
+            self._count -= 1
+            waiters.wakers.remove(waker)
+            if not waiters.wakers:
+                del self._tenants[tenant]
+
+    async def _poll(self) -> None:
+        while self._tenants and not self._stopping:
+            await asyncio.sleep(POLL_SECONDS)
+            # No plan is published while the database is down, so there is only more to wait for.
+            with suppress(ForecacheError, ProblemError):
+                asked = {t: each for t, each in self._tenants.items() if each.mark is not _UNKNOWN}
+                marks = await self._marks(list(asked))
+                for tenant, waiters in asked.items():
+                    if waiters.mark != marks.get(tenant):
+                        waiters.mark = marks.get(tenant)
+                        waiters.wake()
+
+    async def _marks(self, tenants: list[str]) -> dict[str, object]:
+        return await self._pools.read.run("/waiting", plans.marks, self._service, tenants)
+
+
+async def _until_disconnected(request: Request, waker: asyncio.Event) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
+    waker.set()

@@ -1,0 +1,115 @@
+"""What a fleet of agents costs a worker, waiting or polling: `python -m benchmarks.waiting`."""
+
+import argparse
+import asyncio
+import json
+import os
+import resource
+import time
+from pathlib import Path
+
+import numpy as np
+import uvloop
+
+from benchmarks.fleet import SLOT_SECONDS, zipf_counts
+from benchmarks.harness import print_table, print_target
+from benchmarks.serving import DATABASES, memory_mb, serving
+from tests.support.api import Tenant
+from tests.support.server import Server
+
+WAIT_SECONDS = 300
+POLL_SECONDS = 10
+IDLE_SECONDS = 8
+READS = {"manifest": "manifest?", "steering": "steering?limit=1024&"}
+
+
+def cpu_seconds(server: Server) -> float:
+    fields = Path(f"/proc/{server.process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+class Agent:
+    def __init__(self, path: str, streams: tuple[asyncio.StreamReader, asyncio.StreamWriter]):
+        self._path, (self._reader, self.writer), self._etag = path, streams, '"none"'
+
+    async def read(self, wait: float, expected: int) -> None:
+        head = f"GET {self._path}wait={wait} HTTP/1.1\r\nHost: localhost\r\n"
+        self.writer.write(f"{head}If-None-Match: {self._etag}\r\n\r\n".encode())
+        status, *lines = (await self._reader.readuntil(b"\r\n\r\n")).decode().strip().split("\r\n")
+        headers = dict(line.split(": ", 1) for line in lines)
+        if int(status.split()[1]) != expected:
+            raise RuntimeError(f"expected {expected}: {status}")
+        await self._reader.readexactly(int(headers.get("content-length", 0)))
+        self._etag = headers["etag"]
+
+
+async def measure(server: Server, metro: Tenant, read: str, count: int) -> dict[str, float]:
+    """The worker's processor seconds for each thing that the whole fleet does."""
+    costs, at_once = {}, asyncio.Semaphore(32)
+
+    async def join(number: int) -> Agent:
+        async with at_once:
+            streams = await asyncio.open_connection("127.0.0.1", server.port)
+            agent = Agent(f"{metro.path}/stations/cell-{number}/{read}", streams)
+            await agent.read(0, 200)
+            return agent
+
+    async def poll(agent: Agent) -> None:
+        async with at_once:
+            await agent.read(0, 304)
+
+    async def settle() -> None:
+        before = -1.0
+        while (now := cpu_seconds(server)) - before > 0.03:
+            before = now
+            await asyncio.sleep(0.5)
+
+    agents = await asyncio.gather(*map(join, range(count)))
+    start = cpu_seconds(server)
+    await asyncio.gather(*map(poll, agents))
+    costs["poll"], start = cpu_seconds(server) - start, cpu_seconds(server)
+    await asyncio.gather(*(agent.read(5, 304) for agent in agents))
+    costs["time out"], start = cpu_seconds(server) - start, cpu_seconds(server)
+    waits = asyncio.gather(*(agent.read(WAIT_SECONDS, 200) for agent in agents))
+    await settle()
+    costs["start"], start = cpu_seconds(server) - start, cpu_seconds(server)
+    await asyncio.sleep(IDLE_SECONDS)
+    costs["idle"], start = (cpu_seconds(server) - start) / IDLE_SECONDS, cpu_seconds(server)
+    costs["memory"] = memory_mb(server, "VmRSS")
+    metro.post("rebuild").raise_for_status()
+    published = time.monotonic()
+    await waits
+    costs["wake"], costs["delay"] = cpu_seconds(server) - start, time.monotonic() - published
+    for agent in agents:
+        agent.writer.close()
+    return costs
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--agents", type=int, default=10_000)
+    parser.add_argument("--database", choices=DATABASES, action="append")
+    arguments = parser.parse_args()
+    resource.setrlimit(resource.RLIMIT_NOFILE, resource.getrlimit(resource.RLIMIT_NOFILE)[1:] * 2)
+    counts = json.loads(zipf_counts(np.random.default_rng(0), 100_000, 20_000))
+    rows, shares = [], {}
+    for database in arguments.database or DATABASES:
+        for name, read in READS.items():
+            with serving(database) as server, server.client() as client:
+                metro = Tenant(client).create(cache_size=100).feed([counts])
+                cost = uvloop.run(measure(server, metro, read, arguments.agents))
+            # In a slot, one wait ends with a plan and the others with a 304.
+            busy = (
+                cost["start"] + cost["wake"] + (SLOT_SECONDS / WAIT_SECONDS - 1) * cost["time out"]
+            )
+            share = shares[f"{database}, {name}"] = busy / SLOT_SECONDS + cost["idle"]
+            polling = cost["poll"] / POLL_SECONDS + cost["idle"]
+            figures = (f"{polling:.0%}", f"{share:.1%}", f"{cost['delay']:.1f}")
+            rows.append((f"{database}, {name}", *figures, f"{cost['memory']:.0f}"))
+    print_table(["", "polling", "waiting", "all have a new plan, s", "memory, MB"], rows)
+    for name, share in shares.items():
+        print_target(f"{name}: share of a worker", share, at_most=0.05)
+
+
+if __name__ == "__main__":
+    main()
