@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial import KDTree
 
 from forecache.maps.chances import chances_at
-from forecache.maps.geometry import Cells, distances_km, points_at
+from forecache.maps.geometry import CellShapes, distances_km, points_at
 from forecache.maps.reception import Reception
 from forecache.radio import Network, success_curve
 from tests.support.maps import map_problem, on_equator
@@ -57,7 +57,7 @@ def test_poisson_stations_with_independent_draws_give_theorem_1():
 def test_users_lie_in_their_own_cell_and_fill_it_evenly():
     grid = np.array([(x, y) for x in range(5) for y in range(5)], float)
     points = on_equator(grid)
-    users = Cells(points, 1).users(slice(None), 400, 0.3)
+    users = CellShapes(points, 1).users(slice(None), 400, 0.3)
     nearest = np.linalg.norm(users[:, :, None] - points, axis=3).argmin(axis=2)
     assert (nearest == np.arange(25)[:, None]).mean() > 0.999
     # The mean squared distance from the centre of a unit square is 1/6.
@@ -68,15 +68,15 @@ def test_users_lie_in_their_own_cell_and_fill_it_evenly():
 
 def test_an_outlier_stretches_no_cell():
     plane = scattered(40)
-    reach = Cells(on_equator(np.vstack([plane, [900, 0]])), 1).reach_km
-    assert reach[:-1] == pytest.approx(Cells(on_equator(plane), 1).reach_km)
+    reach = CellShapes(on_equator(np.vstack([plane, [900, 0]])), 1).reach_km
+    assert reach[:-1] == pytest.approx(CellShapes(on_equator(plane), 1).reach_km)
     assert reach[-1] < 3
 
 
 def test_cells_a_few_metres_apart_are_one_mast():
     masts = scattered(12)
     jitter = np.random.default_rng(3).uniform(0, 0.005, (72, 2))
-    assert Cells(on_equator(np.repeat(masts, 6, axis=0) + jitter), 1).reach_km.min() > 0.1
+    assert CellShapes(on_equator(np.repeat(masts, 6, axis=0) + jitter), 1).reach_km.min() > 0.1
 
 
 def test_distances_are_along_the_surface_and_cross_the_date_line():

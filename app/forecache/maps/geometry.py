@@ -31,7 +31,7 @@ def distances_km(points: Floats, origin: Floats) -> Floats:
     return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(half_chords, 1)))
 
 
-class Cells:
+class CellShapes:
     """The ground that is nearest to each station. Stations at one position have the same cell.
 
     `lone_reach_km` is the radius of the cell if there is only one mast.

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from forecache.arrays import Floats, Indices
 from forecache.compiling import compiled
 from forecache.maps.chances import LEAST_KM, log_noise_of
-from forecache.maps.geometry import Cells
+from forecache.maps.geometry import CellShapes
 from forecache.radio import Network, success_curve
 
 _NEGLIGIBLE = 1e-4
@@ -32,7 +32,7 @@ class Reception:
 
     def __init__(self, points: Floats, network: Network) -> None:
         self.network = network
-        self.cells = Cells(points, 1 / math.sqrt(math.pi * network.stations_per_km2))
+        self.cells = CellShapes(points, 1 / math.sqrt(math.pi * network.stations_per_km2))
         self._tree = KDTree(points)
 
     def servers_that_matter(self, neglected: float) -> float:
