@@ -1,5 +1,6 @@
 """What the commands that read logs share: the flags that describe files, and progress."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
@@ -103,13 +104,14 @@ def read_options(*names: str, **defaults: Any) -> Callable[[Command], Command]:
 @contextmanager
 def progress(label: str, total: float | None) -> Iterator[Callable[[int], object]]:
     """A bar on standard error, or one line where that is no terminal. Yields its `advance`."""
+    if not sys.stderr.isatty():
+        echo(f"{label}...", err=True)
+        yield lambda _: None
+        return
     from rich.console import Console
     from rich.progress import Progress
 
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        echo(f"{label}...", err=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=total)
         yield lambda amount: bar.advance(task, amount)
 

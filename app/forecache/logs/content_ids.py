@@ -1,6 +1,7 @@
 """The id of the content that a request asks for."""
 
 import re
+from functools import lru_cache
 
 from forecache.ids import content_id_fault
 from forecache.logs.options import ReadOptions
@@ -28,7 +29,7 @@ class ContentIds:
     def of(self, target: str, host: str = "") -> str:
         """Raises ValueError if the result cannot be an id."""
         content = self._without_parameters(target) if "?" in target else target
-        if self._hosts is not None:
+        if self._hosts is not None and (host or "://" in content):
             content = self._placed(content, host)
         elif host and host != self._first_host and not self.merged_hosts:
             self._note_host(content, host)
@@ -79,6 +80,7 @@ def _rooted(target: str) -> str:
     return target if target.startswith("/") else "/" + target
 
 
+@lru_cache(1024)
 def _host_name(host: str) -> str:
     # `_` is what nginx's catch-all server is usually called.
     return "" if host in ("", "-", "_") else _DEFAULT_PORT.sub("", host.lower(), 1)

@@ -27,11 +27,12 @@ _CACHE_STATUS = (
     r" | TCP_\w++ | hit | miss | pass | pipe ) (?![\w/.-])"
 )
 _CACHE_STATUS_WORD = re.compile(_CACHE_STATUS, FLAGS)
-# The usual kind of line, which a block is searched for. Any other is read by itself.
+# The usual kind of line, which a block is searched for. Any other is read by itself. `re` passes
+# over `.` and `[^ ]` twice as fast as over other sets, so the values are checked afterwards.
 _USUAL_HOST = rf"(?P<host>{_HOST}) (?::\d++)?+ [ ]"
-_USUAL = r"""(?P<client>[^\n {]++) \ -\ [^\n ]++ \ \[ (?P<time>[0-3]\d/[A-Z].{22}) \]\ "
-    (?P<method>[A-Z]++) \ (?P<target>[^\n "]++) \ HTTP/[0-3]\.[01]"\ (?P<status>\d\d\d)
-    \ (?P<sent>\d++|-) (?=\s)"""
+_USUAL = r"""(?P<client>[^ ]++) \ -\ [^ ]++ \ \[ (?P<time>../.{23}) \]\ "
+    (?: GET | (?P<method>[A-Z]++) ) \ (?P<target>[^ ]++) \ HTTP/.\.."\ (?P<status>...)
+    \ (?P<sent>[-0-9]++) (?![^ \n])"""
 _USUAL_HEADERS = rf'(?: \ "{QUOTED}" \ "{QUOTED}" | (?!.*") )'
 _NAMES = {
     **{role: role for role in ("time", "method", "target", "status", "client", "sent")},

@@ -15,7 +15,8 @@ Path = tuple[str, ...]
 
 # Numbers stay as they were written, since they may be ids.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
-_VALUE: Any = str | int | float | bool | tuple[str] | None
+_VALUE: Any = str | int | float | bool | None
+_HEADER: Any = _VALUE | tuple[str]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,7 +55,7 @@ def json_columns(block: str, names: Collection[str]) -> FieldColumns:
         records = [_decoded(decoder, line) for line in block[:-1].split("\n")]
     columns = {name: list(map(get, records)) for name, get in zip(names, getters, strict=True)}
     for name, column in columns.items():
-        if tuple in set(map(type, column)):
+        if "." in name and tuple in set(map(type, column)):
             columns[name] = [value[0] if type(value) is tuple else value for value in column]
     return columns
 
@@ -96,17 +97,17 @@ def _decoder(paths: tuple[Path, ...]) -> tuple["msgspec.json.Decoder[Any]", list
     keys = list(dict.fromkeys(key for path in paths for key in path))
     attributes = {key: f"key{at}" for at, key in enumerate(keys)}
 
-    def struct(paths: list[Path]) -> Any:
+    def struct(paths: list[Path], value: Any) -> Any:
         fields = []
         for key in dict.fromkeys(path[0] for path in paths):
             inner = [path[1:] for path in paths if path[0] == key and path[1:]]
-            kind = struct(inner) if inner else _VALUE
+            kind = struct(inner, _HEADER) if inner else value
             fields.append((attributes[key], kind, kind() if inner else None))
         rename = {attribute: key for key, attribute in attributes.items()}
         return msgspec.defstruct("Record", fields, rename=rename, frozen=True, gc=False)
 
     getters = [attrgetter(".".join(map(attributes.__getitem__, path))) for path in paths]
-    return msgspec.json.Decoder(struct(list(paths))), getters
+    return msgspec.json.Decoder(struct(list(paths), _VALUE)), getters
 
 
 def _decoded(decoder: "msgspec.json.Decoder[Any]", line: str) -> Any:

@@ -25,7 +25,7 @@ def pairs_of(text: str) -> Fields:
     return {name: quoted or bare for name, quoted, bare in _PAIR.findall(text)}
 
 
-def pair_columns(start: str, like: str, block: str, names: Collection[str]) -> FieldColumns | None:
+def pair_columns(start: str, like: str, block: str, names: Collection[str]) -> FieldColumns:
     """The lines that match `start`, and go on with just the pairs of `like`, in the same order."""
     groups = {f"pair{at}": name for at, name in enumerate(pairs_of(like))}
     pairs = r"\ ++".join(
@@ -34,6 +34,4 @@ def pair_columns(start: str, like: str, block: str, names: Collection[str]) -> F
     )
     wanted = [*names, *(group for group, name in groups.items() if name in names)]
     columns = pattern_columns(rf"{start} {pairs} (?=\n)", block, wanted)
-    if not columns:
-        return None
     return {groups[group]: columns.pop(group) for group in groups if group in columns} | columns

@@ -32,12 +32,10 @@ class PatternFormat(LogFormat):
         return pattern_columns(self.pattern, block, names)
 
 
-def pattern_columns(pattern: str, block: str, names: Collection[str]) -> FieldColumns | None:
-    """Take a block apart in one call. None if the pattern ran over the end of a line."""
+def pattern_columns(pattern: str, block: str, names: Collection[str]) -> FieldColumns:
+    """Take a block apart in one call. If the pattern runs over a line's end, rows are missing."""
     every_line = _every_line(pattern, frozenset(names))
     parts, step = every_line.split(block), every_line.groups + 1
-    if len(parts) != step * block.count("\n") + 1:
-        return None
     return {name: parts[at::step] for name, at in every_line.groupindex.items()}
 
 
@@ -47,4 +45,4 @@ def _every_line(pattern: str, names: frozenset[str]) -> re.Pattern[str]:
     pattern = re.sub(
         r"\(\?P<(\w+)>", lambda group: group[0] if group[1] in names else "(?:", pattern
     )
-    return re.compile(rf"(?: {pattern} | ) .*\n", FLAGS)
+    return re.compile(rf"(?: {pattern} | ) .*+\n", FLAGS)
