@@ -16,8 +16,8 @@ from forecache.errors import InputError
 from forecache.logs import batch
 from forecache.logs.aggregation import Locate, SlotAggregator
 from forecache.logs.demand import FileAccount
-from forecache.logs.formats import FORMATS, detect_format, named_formats
-from forecache.logs.formats.w3c import declared_format
+from forecache.logs.formats import EVIDENT_FORMATS, FORMATS, detect_format, named_formats
+from forecache.logs.formats.w3c import W3C, declared_format
 from forecache.logs.options import ReadOptions
 from forecache.logs.parser import LineParser
 from forecache.logs.request import AGENT_NAME
@@ -45,26 +45,31 @@ class DetectedLog:
 
 def detect_log(lines: Sequence[str], options: ReadOptions) -> DetectedLog | None:
     """None if the file is to be read as a table. `lines` are its first, less blank ones."""
-    formats = named_formats(options.log_format) if options.log_format else FORMATS
     sample = [line for line in lines[:_SAMPLE_LINES] if not line.startswith("#")]
     inner = list(map(unwrapped, sample))
     declared = next(filter(None, map(declared_format, lines[:_SAMPLE_LINES])), None)
-    if declared and not options.log_format and declared.lacks(declared.roles(declared.header)):
-        return None
+    if options.log_format:
+        named = named_formats(options.log_format)
+        found = _best(sample, inner, named, named) or DetectedLog(named[0], inner, inner != sample)
+        return DetectedLog(declared, sample, False) if declared and W3C in named else found
     if declared:
-        found = DetectedLog(declared, sample, False)
-    else:
-        # A time in front may be a wrapper's, or the line's own.
-        choices = [
-            DetectedLog(log_format, texts, texts is not sample)
-            for texts in ([sample] if inner == sample else [inner, sample])
-            if (log_format := detect_format(texts, formats))
-        ]
-        if not choices and not options.log_format:
-            return None
-        found = choices[0] if choices else DetectedLog(formats[0], sample, False)
-    as_table = found.format.is_table and options.names_columns and not options.log_format
-    return None if as_table else found
+        is_log = not declared.lacks(declared.roles(declared.header))
+        return (
+            DetectedLog(declared, sample, False) if is_log and not options.names_columns else None
+        )
+    if options.content_column and lines[0].startswith("{"):
+        return None
+    detected = _best(sample, inner, FORMATS, EVIDENT_FORMATS)
+    return None if detected and detected.format.is_table and options.names_columns else detected
+
+
+def _best(
+    sample: list[str], inner: list[str], bare: Sequence[LogFormat], wrapped: Sequence[LogFormat]
+) -> DetectedLog | None:
+    """A time in front may be a wrapper's, or the line's own."""
+    if inner != sample and (log_format := detect_format(inner, wrapped)):
+        return DetectedLog(log_format, inner, True)
+    return DetectedLog(found, sample, False) if (found := detect_format(sample, bare)) else None
 
 
 class LogReader:
@@ -95,8 +100,9 @@ class LogReader:
         roles = self._parser.roles(log_format, filled)
         present = {name: None for row in rows for name in row}
         self._present[log_format] = present | dict.fromkeys(log_format.rare_names())
-        for role, given in self._parser.flagged.items():
-            if rows and role not in self._parser.roles(log_format, present):
+        for role, names in self._parser.flagged_fields(log_format, present).items():
+            if rows and not names:
+                given = getattr(options, f"{role}_column")
                 raise InputError(
                     f"--{role}-column is {given!r}, but the fields of this {log_format.title} are "
                     + ", ".join(repr(name[:40]) for name in list(filled)[:60])
@@ -127,7 +133,8 @@ class LogReader:
             return lines[row]
 
         usual = np.zeros(count, bool)
-        log_format = self._parser.format or self._log.format
+        found = self._parser.match(block[: block.index("\n")])
+        log_format = found[0] if found else self._parser.format or self._log.format
         columns = self._columns(log_format, block)
         if columns and all(len(column) == count for column in columns.values()):
             usual = self._add_usual(log_format, block, columns, lambda at: (first + at, text(at)))
@@ -166,8 +173,9 @@ class LogReader:
             for role, names in wanted.items()
             if (found := [fields[name] for name in names if name in fields])
         }
-        # A field that the quick way does not give would be lost without a word.
-        lost = self._parser.flagged.keys() - columns.keys()
+        # The quick way may not give a field that the user has named.
+        flagged = self._parser.flagged_fields(log_format, present).values()
+        lost = any(name not in fields for name in chain.from_iterable(flagged))
         return None if lost or log_format.lacks(columns) else columns
 
     def _add_usual(
@@ -177,8 +185,8 @@ class LogReader:
         required = [columns[role] for role in _REQUIRED if role in columns]
         usual = np.ones(len(required[0]), bool)
         for column in required:
-            if not all(column):
-                usual &= np.fromiter(map(bool, column), bool)
+            if not all(column) or "-" in column:
+                usual &= [value not in EMPTY for value in column]
         if AGENT_NAME in block:
             usual &= [AGENT_NAME not in line for line in block[:-1].split("\n")]
         rows = np.flatnonzero(usual)

@@ -1,11 +1,12 @@
 """Turns the lines of a log into requests, one at a time."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 
-from forecache.logs.formats import FORMATS, detect_format, named_formats
-from forecache.logs.formats.w3c import declared_format
+from forecache.errors import InputError
+from forecache.logs.formats import EVIDENT_FORMATS, FORMATS, detect_format, named_formats
+from forecache.logs.formats.w3c import W3cLog, declared_format
 from forecache.logs.inference.conventions import UndecidedError
 from forecache.logs.inference.times import bare_digits
 from forecache.logs.options import ReadOptions
@@ -14,7 +15,7 @@ from forecache.logs.syntax.log_format import EMPTY, Fields, LogFormat, Roles, pl
 from forecache.logs.syntax.prefixes import unwrapped
 from forecache.sizes import MAX_SIZE
 
-_SELF_EVIDENT = [each for each in FORMATS if not each.is_vague]
+_LINES_BETWEEN_CHECKS = 100
 _WITH_PORT = re.compile(r"\[(.*)\](?::\d+)?|([^:]*):\d+")
 # What vendors write for a request that came from a user, and not from another of their tiers.
 _FROM_USER = EMPTY | {"true", "eyeball", "unknown"}
@@ -30,18 +31,20 @@ class LineParser:
     """
 
     def __init__(self, options: ReadOptions, log_format: LogFormat | None = None) -> None:
-        self._candidates = named_formats(options.log_format) if options.log_format else None
-        self.format = log_format or (self._candidates[0] if self._candidates else None)
+        self._is_fixed = bool(options.log_format)
+        self._formats = [log_format] if log_format else []
+        self._formats += named_formats(options.log_format) if options.log_format else []
+        self._lines_read = 0
+        self.format = next(iter(self._formats), None)
         """That of the last line that was read."""
         self.clock = lru_cache(None)(options.clock)
         """The clock for a format's `time_format`."""
         flags = (options.size_column, options.station_column, options.region_column)
-        self.flagged = {
+        self._flags = {
             role: name
             for role, name in zip(("size", "station", "region"), flags, strict=True)
             if name and name != "none"
         }
-        """The roles that the user has given to fields."""
         self._roles = lru_cache(256)(self._flagged_roles)
 
     def parse(self, line: str) -> Request | None:
@@ -49,41 +52,61 @@ class LineParser:
         if not line.strip():
             return None
         if line.startswith("#"):
-            self.format = declared_format(line) or self.format
+            if declared := declared_format(line):
+                self._formats = [declared, *(f for f in self._formats if type(f) is not W3cLog)]
             return None
+        if not (found := self.match(line)):
+            raise ValueError(
+                "does not fit --log-format" if self._is_fixed else "not an access-log line"
+            )
+        self.format = found[0]
+        return self._request(*found)
+
+    def match(self, line: str) -> tuple[LogFormat, Fields, Roles] | None:
+        """The line's format and fields. The formats that earlier lines had are tried first."""
         inner = unwrapped(line)
         texts = (line,) if inner == line else (inner, line)
-        for log_format in self._formats_to_try(texts):
-            for text in texts:
-                if fields := log_format.fields(text):
-                    roles = self.roles(log_format, fields)
-                    if not log_format.lacks(roles):
-                        self.format = log_format
-                        return self._request(log_format, fields, roles)
-        if self._candidates:
-            raise ValueError("does not fit --log-format")
-        raise ValueError("not an access-log line")
+        self._lines_read += 1
+        # A damaged line may fit only a more general format, which all later ones would fit too.
+        if self._lines_read % _LINES_BETWEEN_CHECKS == 0:
+            self._detect(texts)
+        return self._known(texts) or (self._known(texts) if self._detect(texts) else None)
 
     def roles(self, log_format: LogFormat, present: Iterable[str]) -> Roles:
         return self._roles(log_format, tuple(present))
 
-    def _formats_to_try(self, texts: tuple[str, ...]) -> Iterable[LogFormat]:
-        if self.format:
-            yield self.format
-        if self._candidates:
-            yield from self._candidates
-        else:
-            yield from filter(None, (detect_format([text], _SELF_EVIDENT) for text in texts))
+    def flagged_fields(self, log_format: LogFormat, present: Collection[str]) -> Roles:
+        """For each flag, the field that it names: in full, by its last part, or by its role."""
+        return {
+            role: [name for name in present if plain(name) == plain(given)][:1]
+            or log_format.roles(present).get(given)
+            or [name for name in present if plain(name.rpartition(".")[2]) == plain(given)][:1]
+            for role, given in self._flags.items()
+        }
+
+    def _known(self, texts: tuple[str, ...]) -> tuple[LogFormat, Fields, Roles] | None:
+        for log_format in self._formats:
+            for fields in filter(None, map(log_format.fields, texts)):
+                if not log_format.lacks(roles := self.roles(log_format, fields)):
+                    return log_format, fields, roles
+        return None
+
+    def _detect(self, texts: tuple[str, ...]) -> bool:
+        """Whether the line shows a format that no earlier one did."""
+        detected = (detect_format([text], EVIDENT_FORMATS) for text in texts if not self._is_fixed)
+        if (found := next(filter(None, detected), None)) is None or found in self._formats:
+            return False
+        self._formats.append(found)
+        self._formats.sort(key=lambda each: FORMATS.index(each) if each in FORMATS else -1)
+        return True
 
     def _flagged_roles(self, log_format: LogFormat, present: tuple[str, ...]) -> Roles:
-        own = log_format.roles(present)
-        roles = dict(own)
-        for role, given in self.flagged.items():
-            named = [name for name in present if plain(name) == plain(given)] or [
-                name for name in present if plain(name.rpartition(".")[2]) == plain(given)
-            ]
-            if found := named[:1] or own.get(given):
-                roles[role] = found
+        roles = dict(log_format.roles(present))
+        for role, names in self.flagged_fields(log_format, present).items():
+            # A log's only number of bytes is what it sent, as in a table.
+            is_sent = role == "size" and set(names) <= set(roles.get("sent", names))
+            if names:
+                roles["sent" if is_sent else role] = names
         return roles
 
     def _request(self, log_format: LogFormat, fields: Fields, roles: Roles) -> Request | None:
@@ -102,8 +125,8 @@ class LineParser:
         written = get("time") or f"{get('date', '')} {get('time_of_day', '')}"
         try:
             time = self.clock(log_format.time_format).stamp_seconds(written)
-        except UndecidedError as undecided:
-            raise ValueError(str(undecided)) from None
+        except (UndecidedError, InputError) as unclear:
+            raise ValueError(str(unclear)) from None
         status = _status(get("status", "0" if "status" in roles else "200"))
         sent = byte_count(get("sent"))
         size = byte_count(get("size")) or range_total(get("content_range"))

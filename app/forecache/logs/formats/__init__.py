@@ -51,6 +51,8 @@ FORMATS: tuple[LogFormat, ...] = (
     research.UNIX_TIME,
     w3c.W3C,
 )
+EVIDENT_FORMATS = tuple(each for each in FORMATS if not each.is_vague)
+"""Those that one line can show, even inside a wrapper."""
 _OTHER_NAMES = {
     "nginx": "combined",
     "apache": "combined",
@@ -84,12 +86,8 @@ def named_formats(given: str) -> list[LogFormat]:
 
 
 def detect_format(lines: Sequence[str], among: Sequence[LogFormat] = FORMATS) -> LogFormat | None:
-    """The format that fits the most lines, if one fits more than a tenth. None may be blank."""
+    """The first that fits about as many lines as any does, and more than a tenth of them."""
     sample = lines[:: len(lines) // _SAMPLE_LINES + 1]
     scores = {each: sum(map(each.fits, sample)) for each in among}
-    for best in sorted(among, key=scores.__getitem__, reverse=True):
-        if scores[best] <= len(sample) / 10:
-            break
-        if best.suits(lines):
-            return best
-    return None
+    scores = {each: n for each, n in scores.items() if n > len(sample) / 10 and each.suits(lines)}
+    return next((each for each, n in scores.items() if n >= 0.85 * max(scores.values())), None)

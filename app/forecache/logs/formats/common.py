@@ -15,7 +15,7 @@ from forecache.logs.syntax.pattern import FLAGS, QUOTED, pattern_columns
 _DATE = r"(?:\d\d?/[A-Za-z]{3}/\d{4}|\d{4}-\d\d-\d\d|\d{10})"
 _LINE = re.compile(
     rf"""(?P<prefix>[^{{\n].*?) \ \[ (?P<time>{_DATE}[^\]\[]{{0,30}}) \] \ [^"]*+
-         "(?P<request>{QUOTED})" \ + (?P<status>\d{{3}}) (?!\S) (?: \ + (?P<sent>\d+|-) (?!\S) )?
+         "(?P<request>{QUOTED})" \ + (?P<status>\d{{3}}|0) (?!\S) (?: \ + (?P<sent>\d+|-) (?!\S) )?
          (?: [^"=]*+ "{QUOTED}" \ + "(?P<user_agent>{QUOTED}) "? )? (?P<tail>.*)""",
     FLAGS,
 )
@@ -105,7 +105,7 @@ NO_HOST = "this format does not log the host, so the same path on two hosts is o
 COMMON = CommonLog(name="common", title="access log")
 COMBINED = CommonLog(name="combined", title="combined access log", sign=r'" \d{3} \S+ ".*" "')
 VARNISHNCSA = CommonLog(
-    name="varnishncsa", title="access log with whole URLs", sign=r'\] "[A-Z]+ https?://'
+    name="varnishncsa", title="access log with whole URLs", sign=r'\] "[A-Z]+ https?://(?!.*TCP_)'
 )
 VIRTUAL_HOST = CommonLog(
     name="vhost", title="virtual-host access log", sign=rf"^{_HOST}(:\d+)? [^-]\S* \S+ \S+ \["

@@ -10,7 +10,7 @@ JSON = JsonFormat(
     name="traefik-json",
     title="Traefik log in JSON",
     names={
-        "time": "StartUTC StartLocal time",
+        "time": "time StartUTC StartLocal",
         "target": "RequestPath",
         "host": "RequestHost RequestAddr",
         "method": "RequestMethod",

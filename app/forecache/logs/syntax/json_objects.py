@@ -15,6 +15,7 @@ Path = tuple[str, ...]
 
 # Numbers stay as they were written, since they may be ids.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
+_SAMPLE_LETTERS = 1 << 12
 _VALUE: Any = str | int | float | bool | None
 _HEADER: Any = _VALUE | tuple[str]
 
@@ -45,8 +46,14 @@ def json_fields(line: str) -> Fields | None:
 
 def json_columns(block: str, names: Collection[str]) -> FieldColumns:
     """These keys' values: text, numbers, booleans or None. Other keys are not decoded."""
-    first = _record(block[: block.index("\n")]) or {}
-    decoder, getters = _decoder(tuple(_path(first, name) for name in names))
+    firsts = list(
+        filter(None, map(_record, block[: block.find("\n", _SAMPLE_LETTERS)].split("\n")))
+    )
+    paths = (
+        next(filter(None, (_path(record, name) for record in firsts)), tuple(name.split(".")))
+        for name in names
+    )
+    decoder, getters = _decoder(tuple(paths))
     try:
         records = decoder.decode_lines(block)
     except (ValueError, RecursionError):
@@ -81,14 +88,15 @@ def _leaves(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
             yield from _leaves(value, f"{prefix}{key}.")
 
 
-def _path(record: dict[str, Any], name: str) -> Path:
-    """A dot may part two keys, or stand within one."""
+def _path(record: dict[str, Any], name: str) -> Path | None:
+    """The keys that lead to a name's value. A dot may part two keys, or stand within one."""
     if name in record:
         return (name,)
     for key, value in record.items():
-        if isinstance(value, dict) and name.startswith(key + "."):
-            return (key, *_path(value, name[len(key) + 1 :]))
-    return tuple(name.split("."))
+        within = isinstance(value, dict) and name.startswith(key + ".")
+        if within and (rest := _path(value, name[len(key) + 1 :])):
+            return (key, *rest)
+    return None
 
 
 @lru_cache(16)

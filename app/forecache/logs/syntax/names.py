@@ -26,13 +26,13 @@ _OTHERS = {
     "request": "request_line",
     "target": "url url.original url.full path request_path url.path http.url http.target",
     "query": "query url.query request_query",
-    "host": "vhost authority request_host url.domain server.address domain",
     "method": "method verb http_method http.request.method",
     "status": "status_code response_status response_code http_status http.status_code "
-    "http.response.status_code",
-    "client": "client_ip remote_ip client ip source.ip client.address fwd x_forwarded_for",
+    "http.response.status_code code",
+    "client": "client_ip remote_ip client client_host ip source.ip client.address remote fwd "
+    "x_forwarded_for",
     "sent": "bytes size response_size response_bytes bytes_out body_bytes response_body_size "
-    "http.response.body.bytes http.response.body.size http.response.bytes",
+    "http.response.body.bytes http.response.body.size http.response.bytes sent",
     "size": "object_size",
     "content_range": "content_range",
     "range": "range",
@@ -42,4 +42,7 @@ _OTHERS = {
 
 USUAL_NAMES = {
     role: f"{VARIABLES.get(role, '')} {_OTHERS.get(role, '')}" for role in VARIABLES | _OTHERS
+} | {
+    # A bare `host` may also be the machine that wrote the log.
+    "host": "http_host request_host vhost authority url.domain domain host server_name"
 }

@@ -2,7 +2,7 @@
 
 import re
 
-from forecache.logs.syntax.json_objects import json_fields
+from forecache.logs.syntax.json_objects import json_columns, json_fields
 
 _ISO = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d++)?(?:Z|[+-]\d\d:?\d\d)"
 _PREFIX = re.compile(
@@ -24,14 +24,23 @@ _WRAPPING_KEYS = ("log", "message", "MESSAGE", "textPayload", "line", "_raw", "_
 
 def unwrapped(line: str) -> str:
     """The line as its server wrote it."""
-    if line.startswith("{") and (fields := json_fields(line)):
-        line = next((fields[key] for key in _WRAPPING_KEYS if key in fields), line)
-        line = line.rstrip("\r\n").replace("\n", " ")
+    if key := _wrapping_key(line):
+        line = _one_line((json_fields(line) or {})[key])
     return _PREFIX.sub("", line, 1)
 
 
 def unwrapped_block(block: str) -> str:
-    """The same, line for line."""
-    if block.startswith("{") or "\n{" in block:
-        return "\n".join(map(unwrapped, block.split("\n")))
+    """The same, line for line, where the lines are wrapped in one way."""
+    if key := _wrapping_key(block[: block.index("\n")]):
+        texts = zip(json_columns(block, [key])[key], block.split("\n"), strict=False)
+        block = "".join(f"{_one_line(str(text or line))}\n" for text, line in texts)
     return _PREFIX.sub("", block)
+
+
+def _wrapping_key(line: str) -> str | None:
+    fields = json_fields(line) if line.startswith("{") else None
+    return next((key for key in _WRAPPING_KEYS if key in fields), None) if fields else None
+
+
+def _one_line(text: str) -> str:
+    return text.rstrip("\r\n").replace("\n", " ")

@@ -45,12 +45,8 @@ _SHAPES = {
     "is_args": r"\??",
     "scheme": r"[a-z]*+",
 }
-_BEFORE_ANOTHER = {
-    "uri": r'[^?"\t\n]*?(?=[?"\s]|$)',
-    "host": r"[^/\s]*+",
-    "http_host": r"[^/\s]*+",
-    "server_name": r"[^/\s]*+",
-}
+# Where another variable follows at once, what these cannot hold.
+_STOPS = {"uri": "?", "host": "/", "http_host": "/", "server_name": "/"}
 _MAY_HOLD_SPACES = re.compile(r"request|remote_user|(sent_|upstream_)?http_(?!host|referer).*")
 # Each such field, if no quotes hold it, multiplies the time that it takes to refuse a line.
 _MOST_OPEN_FIELDS = 3
@@ -119,7 +115,7 @@ def _apache(template: str) -> Iterator[str | _Variable]:
         elif not argument or letter in "ah":
             yield _Variable(_LETTERS.get(letter, f"field_{letter[-1]}"))
         elif plain(argument) in _CACHE_STATUSES:
-            yield _Variable("upstream_cache_status", r'(?:cache\ [^"\t\n]*|\S*+)')
+            yield _Variable("upstream_cache_status")
         else:
             prefix = {"i": "http_", "o": "sent_http_"}.get(letter, "")
             yield _Variable(prefix + re.sub(r"[^a-z0-9]", "_", argument.lower()))
@@ -143,17 +139,21 @@ def _time(strftime: str) -> _Variable:
 
 def _pattern(parts: list[str | _Variable]) -> str:
     pattern, named, open_fields = "", set(), 0
-    for part, following in zip(parts, [*parts[1:], "\n"], strict=True):
+    for at, part in enumerate(parts):
         if isinstance(part, str):
             pattern += re.escape(part)
             continue
-        end = following[0] if isinstance(following, str) else ""
+        following = [*parts[at + 1 :], "\n"]
+        end = next(each[0] for each in following if isinstance(each, str))
         shape = part.shape or _SHAPES.get(part.name)
+        if not shape and isinstance(following[0], _Variable):
+            stop = _STOPS.get(part.name)
+            shape = rf"[^{re.escape(stop + end)}\n]*+" if stop else r"\S*?"
         if not shape and end == " " and _MAY_HOLD_SPACES.fullmatch(part.name):
             open_fields += 1
             shape = _open_shape(part.name) if open_fields <= _MOST_OPEN_FIELDS else None
         is_new = part.name not in named and part.name.isidentifier()
-        pattern += f"(?{f'P<{part.name}>' if is_new else ':'}{shape or _up_to(end, part.name)})"
+        pattern += f"(?{f'P<{part.name}>' if is_new else ':'}{shape or _up_to(end)})"
         named.add(part.name)
     return pattern
 
@@ -162,10 +162,8 @@ def _open_shape(name: str) -> str:
     return r"\S++\ .+?\ HTTP/[\d.]++|\S*+" if name == "request" else r".*?"
 
 
-def _up_to(end: str, name: str) -> str:
-    """A value that the character `end` follows, or another variable if that is empty."""
-    if not end:
-        return _BEFORE_ANOTHER.get(name, r"\S*?")
+def _up_to(end: str) -> str:
+    """A value that this character follows."""
     if end == '"':
         return QUOTED
     if end == " ":  # After a retry, the upstream's values are lists: `502, 200 : 200`.

@@ -1,8 +1,18 @@
 """Akamai DataStream 2, in its JSON format."""
 
 from forecache.logs.syntax.json_objects import JsonFormat
+from forecache.logs.syntax.log_format import Fields
 
-AKAMAI = JsonFormat(
+
+class AkamaiLog(JsonFormat):
+    """A path may lack its first slash, which leaves nothing of the root's."""
+
+    def fields(self, line: str) -> Fields | None:
+        fields = super().fields(line)
+        return fields | {"reqPath": "/"} if fields and fields.get("reqPath") == "-" else fields
+
+
+AKAMAI = AkamaiLog(
     name="akamai",
     title="Akamai DataStream log",
     needs_status=False,

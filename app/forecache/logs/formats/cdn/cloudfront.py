@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from forecache.logs.formats.w3c import NAMES
+from forecache.logs.request import AGENT_NAME
 from forecache.logs.syntax.json_objects import JsonFormat
 from forecache.logs.syntax.pattern import PatternFormat
 
@@ -23,13 +24,14 @@ REAL_TIME = RealTimeLog(
     title="CloudFront real-time log",
     is_table=True,
     # Here cs-uri-stem has the query, and cs-host is the host that the user asked for.
-    pattern=r"""(?P<time>\d{10}\.\d{3}) \t
-        (?: (?P<client>(?:\d++\.){3}\d++|[\da-f]*+:[\da-f:.]++) \t )?
-        (?: (?:(?:\d++\.){3}\d++|[\da-f]*+:[\da-f:.]++) \t )? (?: \d++\.\d++ \t )?
-        (?P<status>\d{3}) \t (?: (?P<sent>\d++) \t )?
-        (?= [A-Z]++\t | [a-z]++\t | .*\t(?:Hit|Miss)\b | .*\t[A-Z]{3}\d++-\w++\b )
+    pattern=rf"""(?P<time>\d{{10}}\.\d{{3}}) \t
+        (?: (?P<client>(?:\d++\.){{3}}\d++|[\da-f]*+:[\da-f:.]++) \t )?
+        (?: (?:(?:\d++\.){{3}}\d++|[\da-f]*+:[\da-f:.]++) \t )? (?: \d++\.\d++ \t )?
+        (?P<status>\d{{3}}) \t (?: (?P<sent>\d++) \t )?
+        (?= [A-Z]++\t | [a-z]++\t | .*\t(?:Hit|Miss)\b | .*\t[A-Z]{{3}}\d++-\w++\b )
         (?: (?P<method>[A-Z]++) \t )? (?: (?:https?|wss?|grpcs) \t )?
         (?: (?P<host>[^\t\n/]++) \t )? (?P<target>/[^\t\n]*+)
-        (?= (?: .*? \t (?P<edge_location>[A-Z]{3}\d++-\w++) (?![^\t\n]) )? )
+        (?= (?: .*? \t (?P<user_agent>{AGENT_NAME}) )? )
+        (?= (?: .*? \t (?P<edge_location>[A-Z]{{3}}\d++-\w++) (?![^\t\n]) )? )
         (?: .*? \t (?P<cache_status>Hit|RefreshHit|Miss|Error) (?![^\t\n]) )?""",
 )
