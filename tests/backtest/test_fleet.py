@@ -1,12 +1,14 @@
 from collections import defaultdict
+from dataclasses import replace
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
 from benchmarks import generators
+from forecache.backtest import run_backtest
 from forecache.backtest.caches.steered import SteeredCaches
-from forecache.backtest.fleet.plans import PlanMaker
 from forecache.backtest.fleet.recording import Recording
 from forecache.backtest.fleet.replay import replay_caches, replay_fleet
 from forecache.backtest.fleet.setup import FleetSetup
@@ -28,22 +30,18 @@ AUTO = predictor_spec("auto")
 
 def setup_of(room=ROOM, **options):
     curve = success_curve(Network(), "hit_ratio")
-    return FleetSetup(PlacementRules(room, curve, unit="bytes", weight="bytes"), **options)
+    return FleetSetup(PlacementRules(room, curve, unit="bytes", weight="bytes"), "", **options)
 
 
-def fleet_of(log, setup, spec=AUTO):
+def recorded(use, log, setup, spec=AUTO, slot=HOUR, options=BY_STATION):
     with Timeline(detailed=True) as timeline:
-        demand = read_demand([log], HOUR, BY_STATION, timeline=timeline)
-        return replay_fleet(demand, timeline, setup, ("", spec))
-
-
-def periods_of(log, setup, slot=HOUR, use=list):
-    with Timeline() as timeline:
-        demand = read_demand([log], slot, BY_STATION, timeline=timeline)
+        demand = read_demand([log], slot, options, timeline=timeline)
         with Recording(demand, timeline, setup) as recording:
-            plans = PlanMaker(demand, timeline.contents, AUTO, setup.rules, place=False)
-            recording.record(plans, lambda _: None)
+            run_backtest(demand, {"": spec}, setup.rules, recording=recording)
             return use(recording)
+
+
+fleet_of, periods_of = partial(recorded, replay_fleet), partial(recorded, list)
 
 
 def table(path, rows, header="time,content,size,station"):
@@ -113,7 +111,7 @@ def test_the_forecast_saves_bytes_that_a_station_alone_cannot(steady):
         caches = (SteeredCaches(recording, ROOM, forecast) for forecast in (True, False))
         return [replay_caches(recording, each).origin for each in caches]
 
-    with_forecast, without = periods_of(steady, setup_of(), use=both)
+    with_forecast, without = recorded(both, steady, setup_of())
     assert with_forecast < 0.99 * without
 
 
@@ -165,18 +163,40 @@ def test_on_uniform_requests_no_cache_beats_chance(tmp_path):
 
 def test_a_plan_has_only_the_top_of_the_forecast_with_ties_by_id(tmp_path):
     rows = [(5, f"{number:05}", 1, "x") for number in (*range(17_000), 16_999)]
-    periods = periods_of(table(tmp_path / "log.csv", [*rows, (HOUR, "a", 1, "x")]), setup_of())
-    assert [period.plan is None for period in periods] == [True, True, False]
-    assert periods[2].plan.contents.tolist() == [16_999, *range(16_383)]
-    assert np.flatnonzero(periods[2].plan.repeated).tolist() == [0]
+    rows += [(hour * HOUR, "a", 1, "x") for hour in range(1, 11)]
+    periods = periods_of(table(tmp_path / "log.csv", rows), setup_of(), LAST_SLOT)
+    assert [len(period.plans) for period in periods[:3]] == [0, 0, 1]
+    assert periods[2].plans[0].contents.tolist() == [16_999, *range(16_383)]
+    assert np.flatnonzero(periods[2].plans[0].repeated).tolist() == [0]
 
 
 def test_the_fill_window_keeps_local_hours_within_long_slots_and_with_no_requests(tmp_path):
     # Berlin's clocks go forward on the 28th day.
-    hours = [0.5, 2.5, 4.5, 30 * 24 + 1.5, 30 * 24 + 2.5, 31 * 24 + 12]
+    hours = [0.5, 2.5, 4.5, 30 * 24 + 1.5, 30 * 24 + 2.5, *range(31 * 24 + 12, 40 * 24, 24)]
     log = table(tmp_path / "log.csv", [(int(hour * HOUR), "a", 1, "x") for hour in hours])
     setup = setup_of(fill_window=FillWindow.parse("03:00-04:00"), zone=ZoneInfo("Europe/Berlin"))
     periods = periods_of(log, setup, slot=24 * HOUR)
-    assert [each.free for each in periods if len(each.contents)] == [0, 1, 0, 1, 0, 0]
+    assert [each.free for each in periods if len(each.contents)] == [0, 1, 0, 1] + [0] * 10
     assert periods[-2].free
     assert not len(periods[-2].contents)
+
+
+def test_stations_follow_their_regions_forecast(tmp_path):
+    random, rows = np.random.default_rng(0), []
+    for region in ("north", "south"):
+        times, contents, clients, _ = generators.steady(random, 4000, contents=300)
+        for time, content, client in zip(times, contents, clients, strict=True):
+            rows.append((time, f"{region}{content}", 10, f"{region}{client % 5}", region))
+    rows.append((0, "north0", 10, "north0", "south"))
+    log = table(tmp_path / "log.csv", rows, "time,content,size,station,region")
+    by_region = replace(BY_STATION, region_column="region")
+    pooled, blended = (
+        fleet_of(log, setup_of(200), options=each) for each in (BY_STATION, by_region)
+    )
+    assert (pooled.regions, blended.regions) == (0, 2)
+    assert blended.caches["manifest"].hits > 1.2 * pooled.caches["manifest"].hits
+    plans = periods_of(log, setup_of(200), options=by_region)[-1].plans
+    assert plans[0].contents[:20].max() < plans[1].contents[:20].min()  # Ids rank north first.
+    assert (
+        blended.caches["forecache"].by_slot.tolist() != pooled.caches["forecache"].by_slot.tolist()
+    )

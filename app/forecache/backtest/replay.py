@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from statistics import fmean
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +14,12 @@ from forecache.logs.demand import Demand
 from forecache.logs.inference.times import format_duration
 from forecache.logs.timeline import Timeline
 from forecache.planning import ContentIndex, LearntSizes, PlacementRules, Placer, Planner, SizeTable
+from forecache.planning.regions import NO_REGIONS
 from forecache.predictors import PredictorSpec
 from forecache.steering import LruCache
+
+if TYPE_CHECKING:
+    from forecache.backtest.fleet.recording import Recording
 
 WARM_UP_SLOTS = 10
 """The first slots with requests only teach."""
@@ -59,22 +64,27 @@ def run_backtest(
     timeline: Timeline | None = None,
     other_sizes: Iterable[float] = (),
     advance: Callable[[int], object] = lambda _: None,
+    recording: "Recording | None" = None,
 ) -> Backtest:
     """Score `predictors`, which are keyed by the names to show.
 
     The same forecasts are also placed in caches of `other_sizes`. `advance` is told of each slot.
+    A `recording` is given the slots and the plans, for a replay of whole caches.
     """
-    check_demand(demand, rules)
+    _check_demand(demand, rules)
     planner = Planner(predictors.values(), rules, demand.slot_seconds)
     sizes = sorted({rules.cache_size, *other_sizes})
     replays = [_ReplayAtSize(planner, replace(rules, cache_size=size)) for size in sizes]
     errors: dict[str, list[float]] = {key: [] for key in planner.specs}
     for index, (slot, counts) in enumerate(demand.slots.items()):
         scored = index >= WARM_UP_SLOTS
-        reported = reported_sizes(demand, slot, rules)
+        reported = _reported_sizes(demand, slot, rules)
         for replay in replays:
             replay.serve(counts, reported, scored)
-        scores, _ = planner.step(slot, counts, sizes=reported)
+        by_region = recording.add_slot(slot) if recording else NO_REGIONS
+        scores, _ = planner.step(slot, counts, sizes=reported, by_region=by_region)
+        if recording:
+            recording.add_plans(planner)
         for key in scores if scored else ():
             errors[key].append(scores[key].squared_error)
         for replay in replays:
@@ -89,7 +99,7 @@ def run_backtest(
     return Backtest(demand, rules, by_size)
 
 
-def reported_sizes(demand: Demand, slot: int, rules: PlacementRules) -> SizeTable | None:
+def _reported_sizes(demand: Demand, slot: int, rules: PlacementRules) -> SizeTable | None:
     """The sizes that the slot's reports would carry, if the rules need them."""
     if rules.unit != "bytes":
         return None
@@ -108,7 +118,7 @@ def _replay_lru(demand: Demand, timeline: Timeline, rules: PlacementRules) -> Pr
     return PredictorResult("LRU", hit_ratio=hits / requests, backhaul=1 - hits / requests)
 
 
-def check_demand(demand: Demand, rules: PlacementRules) -> None:
+def _check_demand(demand: Demand, rules: PlacementRules) -> None:
     if rules.unit == "bytes" and not demand.sizes:
         raise InputError(
             "--cache-size is in bytes, but the log has no sizes, so no cache can be replayed in "

@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -33,7 +34,7 @@ def _fleet(metavar: str, text: str, **others: Any) -> Any:
     return Option(metavar=metavar, help=text, rich_help_panel="Whole caches", **others)
 
 
-@log_input.read_options(*log_input.FILE_FLAGS, "station_column", hosts="keep")
+@log_input.read_options(*log_input.FILE_FLAGS, "station_column", "region_column", hosts="keep")
 def command(
     files: log_input.Files,
     cache_size: Annotated[
@@ -86,6 +87,7 @@ def command(
 ) -> None:
     """Replay logs: what steered caches would save, and which predictor is best. Needs no server."""
     from forecache.backtest import run_backtest
+    from forecache.backtest.fleet.recording import Recording
     from forecache.backtest.fleet.replay import replay_fleet
     from forecache.backtest.fleet.setup import FleetSetup
     from forecache.backtest.report import summary
@@ -112,23 +114,31 @@ def command(
     rules = PlacementRules(size, curve, max_churn, unit=unit, weight=weight)
     window = None if fill_window is None else FillWindow.parse(fill_window)
     groups = 1 if group_size is None else group_size
-    setup = FleetSetup(rules, stations, groups, window, parse_zone(options.timezone))
     predictors = _predictors(predictor or list(_DEFAULT_PREDICTORS))
+    zone = parse_zone(options.timezone)
+    setup = FleetSetup(rules, next(iter(predictors)), stations, groups, window, zone)
     if report:
         _check_writable(report, files)
 
-    whole_caches, fleet = has_stations or unit == "bytes", None
-    with Timeline(detailed=whole_caches) as timeline:
+    whole_caches, sizes = has_stations or unit == "bytes", chart_sizes(size) if report else ()
+    recording = fleet = None
+    with Timeline(detailed=whole_caches) as timeline, ExitStack() as stack:
         demand = log_input.read_files(files, parse_duration(slot), options, timeline)
-        sizes = chart_sizes(size) if report else ()
         if whole_caches and timeline.complete:
-            with log_input.progress("Replaying caches", None) as advance:
-                first = next(iter(predictors.items()))
-                fleet = replay_fleet(demand, timeline, setup, first, sizes, advance)
+            recording = stack.enter_context(Recording(demand, timeline, setup))
         with log_input.progress("Replaying", len(demand.slots)) as advance:
             backtest = run_backtest(
-                demand, predictors, rules, timeline=timeline, other_sizes=sizes, advance=advance
+                demand,
+                predictors,
+                rules,
+                timeline=timeline,
+                other_sizes=sizes,
+                advance=advance,
+                recording=recording,
             )
+        if recording:
+            with log_input.progress("Replaying whole caches", None) as advance:
+                fleet = replay_fleet(recording, sizes, advance)
     if whole_caches and not fleet:
         echo(_ONLY_COUNTS, err=True)
 

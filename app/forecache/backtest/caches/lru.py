@@ -13,7 +13,7 @@ class LoneLruCaches:
 
     def __init__(self, recording: Recording, room: int) -> None:
         self._sizes = recording.sizes
-        self._caches = [LruCache(room) for _ in recording.stations]
+        self._caches = [LruCache(room) for _ in recording.stations.names]
 
     def serve(self, period: Period) -> Served:
         sources = np.empty(len(period.contents), np.int8)

@@ -4,7 +4,7 @@ import numpy as np
 
 from forecache.arrays import Indices, Mask
 from forecache.backtest.caches.interface import LOCAL, NEIGHBOUR, ORIGIN, Served, by_station
-from forecache.backtest.fleet.plans import FleetPlan
+from forecache.backtest.fleet.plans import RegionPlan
 from forecache.backtest.fleet.recording import Period, Recording
 from forecache.planning import ManifestSampler
 
@@ -16,20 +16,22 @@ class ManifestCaches:
 
     def __init__(self, recording: Recording, room: int) -> None:
         self._recording, self._room = recording, room
-        self._held: list[Indices] = [np.empty(0, np.intp) for _ in recording.stations]
+        self._held: list[Indices] = [np.empty(0, np.intp) for _ in recording.stations.names]
         self._marks = np.zeros(len(recording.sizes), bool)
 
     def serve(self, period: Period) -> Served:
-        fetched = self._follow(period.plan) if period.plan else (0.0, 0.0)
+        fetched = self._follow(period.plans) if period.plans else (0.0, 0.0)
         sources = np.empty(len(period.contents), np.int8)
         for station, at in by_station(period):
             sources[at] = self._sources(station, period.contents[at])
         return Served(sources, *fetched)
 
-    def _follow(self, plan: FleetPlan) -> tuple[float, float]:
-        assert plan.placement is not None
-        sampler, fetched = ManifestSampler(plan.placement), np.zeros(3)
-        for station, name in enumerate(self._recording.stations):
+    def _follow(self, plans: list[RegionPlan]) -> tuple[float, float]:
+        samplers, fetched = [ManifestSampler(plan.placement) for plan in plans], np.zeros(3)
+        stations = self._recording.stations
+        for station, name in enumerate(stations.names):
+            region = stations.region_of[station]
+            plan, sampler = plans[region], samplers[region]
             held, spares = sampler.positions(_TENANT, name, self._room)
             manifest = plan.placed[np.concatenate([held, len(plan.placement.contents) + spares])]
             costs = self._recording.costs[manifest]

@@ -1,10 +1,12 @@
 """The steered cache: the agent's policy, with purges and fills that take no time."""
 
+from functools import cache
+
 import numpy as np
 
 from forecache.backtest.caches import groups
 from forecache.backtest.caches.interface import Served, Sources, by_station
-from forecache.backtest.fleet.plans import FleetPlan
+from forecache.backtest.fleet.plans import RegionPlan
 from forecache.backtest.fleet.recording import Period, Recording
 from forecache.steering import FleetForecast, SteeringPolicy, forecast_limit
 from forecache.steering.forecast import MOST_ITEMS
@@ -16,28 +18,31 @@ class SteeredCaches:
     def __init__(self, recording: Recording, room: int, forecast: bool = True) -> None:
         self._sizes, self._costs, self._forecast = recording.sizes, recording.costs, forecast
         self._group_size = recording.setup.group_size
+        self._regions: list[int] = recording.stations.region_of.tolist()
         weight = recording.setup.rules.weight
-        self._policies = [SteeringPolicy(room, weight) for _ in recording.stations]
+        self._policies = [SteeringPolicy(room, weight) for _ in self._regions]
 
     def serve(self, period: Period) -> Served:
-        if period.plan and self._forecast:
-            self._hand_out(period.plan)
+        if period.plans and self._forecast:
+            self._hand_out(period.plans)
         fetched = np.zeros(2)
-        if period.free or (period.plan and self._group_size > 1):
+        if period.free or (period.plans and self._group_size > 1):
             fetched += self._fetch_ahead(period.free)
         sources = self._serve(period)
         if period.free and len(sources):
             fetched += self._fetch_ahead(True)
         return Served(sources, *fetched.tolist())
 
-    def _hand_out(self, plan: FleetPlan) -> None:
-        sizes, forecasts = self._sizes[plan.contents], {}
-        columns = (plan.contents, plan.popularity, np.where(sizes, sizes, -1), plan.repeated)
-        for policy in self._policies:
-            limit = forecast_limit(policy.held_count)
-            if limit not in forecasts:
-                forecasts[limit] = FleetForecast(*(each[:limit] for each in columns))
-            policy.set_forecast(forecasts[limit])
+    def _hand_out(self, plans: list[RegionPlan]) -> None:
+        @cache
+        def top(region: int, limit: int) -> FleetForecast:
+            plan = plans[region]
+            sizes = self._sizes[plan.contents[:limit]]
+            columns = (plan.contents, plan.popularity, np.where(sizes, sizes, -1), plan.repeated)
+            return FleetForecast(*(each[:limit] for each in columns))
+
+        for policy, region in zip(self._policies, self._regions, strict=True):
+            policy.set_forecast(top(region, forecast_limit(policy.held_count)))
 
     def _serve(self, period: Period) -> Sources:
         if self._group_size > 1:

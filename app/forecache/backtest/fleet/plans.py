@@ -1,20 +1,17 @@
-"""The service's part in a replay: after each slot, a plan."""
+"""What the service would give the stations after each slot."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from forecache.arrays import Floats, Indices, Mask
-from forecache.backtest.replay import reported_sizes
-from forecache.logs.demand import Demand
-from forecache.planning import ContentIndex, ContentPlacement, PlacementRules, Planner
-from forecache.predictors import PredictorSpec
+from forecache.planning import ContentIndex, ContentPlacement, Planner
 from forecache.steering.forecast import MOST_ITEMS
 
 
 @dataclass(frozen=True)
-class FleetPlan:
-    """What stations can fetch: the top of the forecast, most popular first, and the placement.
+class RegionPlan:
+    """The top of a region's forecast, most popular first, and its placement.
 
     Contents are given by their rank among the log's ids.
     """
@@ -22,46 +19,39 @@ class FleetPlan:
     contents: Indices
     popularity: Floats
     repeated: Mask
-    placement: ContentPlacement | None
+    placement: ContentPlacement
     placed: Indices
     """The placement's contents, and then its spares."""
 
 
-class PlanMaker:
-    """Steps one predictor as a tenant would. It places the forecasts only if told to."""
+class PlanReader:
+    """Reads the plans of a planner's first predictor. The region "" follows the whole fleet."""
 
-    def __init__(
-        self,
-        demand: Demand,
-        ids: list[str],
-        spec: PredictorSpec,
-        rules: PlacementRules,
-        place: bool,
-    ) -> None:
-        self._demand, self._key, self._place = demand, spec.key, place
-        self._planner = Planner([spec], rules, demand.slot_seconds)
-        self._ids = ContentIndex(ids)
+    def __init__(self, ids: list[str], regions: list[str]) -> None:
+        self._ids, self._regions = ContentIndex(ids), regions
         self._ranks: Indices = np.empty(0, np.intp)
-        self._placement: ContentPlacement | None = None
+        self._placements: dict[str, ContentPlacement] = {}
 
-    def close(self, slot: int) -> FleetPlan:
-        planner, counts = self._planner, self._demand.slots[slot]
-        planner.learn(slot, counts, reported_sizes(self._demand, slot, planner.placer.rules))
+    def read(self, planner: Planner) -> list[RegionPlan]:
+        """One for each region. Call it after every step."""
         # Until the index is full, contents only join its end.
         known = self._ranks[: 0 if len(planner.index) >= planner.max_contents else None]
         joined = self._ids.positions(planner.index.contents[len(known) :].tolist())
         self._ranks = np.concatenate([known, joined])
-        popularity, placed = planner.forecast(self._key).popularity, []
-        if self._place:
-            self._placement = placement = planner.placer.place(popularity, self._placement)
-            placed = placement.contents + (placement.spares.contents if placement.spares else [])
+        return [self._plan(planner, region) for region in self._regions]
+
+    def _plan(self, planner: Planner, region: str) -> RegionPlan:
+        popularity = planner.deciding_forecast()
+        placement = planner.placements[next(iter(planner.specs))]
+        if region:
+            popularity = planner.regions.forecast(region).at(np.arange(len(popularity)), popularity)
+            placement = planner.placer.place(popularity, self._placements.get(region))
+            self._placements[region] = placement
         top = _most_popular(popularity, self._ranks)
-        return FleetPlan(
-            self._ranks[top],
-            popularity[top],
-            planner.repeated[top],
-            self._placement,
-            self._ids.positions(placed),
+        spares = placement.spares.contents if placement.spares else []
+        placed = self._ids.positions(placement.contents + spares)
+        return RegionPlan(
+            self._ranks[top], popularity[top], planner.repeated[top], placement, placed
         )
 
 

@@ -6,7 +6,7 @@ Each kind of cache then takes its own pass, so memory holds only one kind at a t
 import pickle
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from itertools import pairwise
@@ -16,12 +16,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecache.arrays import Floats, Indices
-from forecache.backtest.fleet.plans import FleetPlan, PlanMaker
+from forecache.backtest.fleet.plans import PlanReader, RegionPlan
 from forecache.backtest.fleet.setup import FleetSetup
+from forecache.backtest.fleet.stations import LoggedStations
 from forecache.backtest.replay import WARM_UP_SLOTS
 from forecache.errors import ForecacheError
 from forecache.logs.demand import Demand
 from forecache.logs.timeline import Timeline
+from forecache.planning import Planner
+from forecache.planning.regions import RegionCounts
 
 HOUR = 3600
 # A plan arrives this long after its slot's end, as under a tenant's default `grace_seconds`, or
@@ -37,8 +40,8 @@ class Period:
     """
 
     slot_index: int
-    plan: FleetPlan | None
-    """One that arrives at its start."""
+    plans: list[RegionPlan]
+    """One for each region, if a plan arrives at its start."""
     free: bool
     contents: Indices
     stations: Indices
@@ -48,11 +51,11 @@ class Period:
 
 
 class Recording:
-    """Iterating gives the periods. Stations are numbered in order of first appearance."""
+    """Filled slot by slot as the planner steps. Iterating then gives the periods."""
 
     def __init__(self, demand: Demand, timeline: Timeline, setup: FleetSetup) -> None:
-        self.demand, self.setup, self._timeline = demand, setup, timeline
-        self.stations = setup.station_names(timeline)
+        self.demand, self.setup = demand, setup
+        self.stations = LoggedStations(timeline, setup.hashed_stations)
         self.has_hits, self.has_sizes = timeline.has_hits, bool(timeline.sizes.any())
         ones = np.ones(len(timeline.contents), np.int64)
         self.sizes = timeline.sizes if setup.rules.unit == "bytes" else ones
@@ -60,10 +63,12 @@ class Recording:
         self.costs = (timeline.sizes if self.has_sizes else ones).astype(float)
         """What a download of each content counts for."""
         self.requests = self.unsized_requests = 0
-        self.requested = np.zeros(len(demand.slots))
+        self.requested: list[float] = []
         """The cost of each slot's requests."""
         self._hourly: Counter[int] = Counter()
-        self._numbers = np.full(len(self.stations), -1)
+        self._reader = PlanReader(timeline.contents, self.stations.regions)
+        self._plans: list[RegionPlan] = []
+        self._end: int | None = None
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._periods = 0
 
@@ -83,36 +88,33 @@ class Recording:
         """Since 1970: the one in which most was requested, in the scored slots."""
         return max(self._hourly, key=self._hourly.__getitem__, default=0)
 
-    def record(self, plans: PlanMaker, advance: Callable[[int], object]) -> None:
-        length, before = self.demand.slot_seconds, None
-        for index, slot in enumerate(self.demand.slots):
-            rows = self._requests(index, slot)
-            start, end = (slot if before is None else before + 1) * length, (slot + 1) * length
-            arrival = start + min(_PLAN_DELAY, length / 5)
-            windows = self._windows(start, rows["time"])
-            cuts = sorted({start, arrival, end, *np.clip(windows, start, end).ravel().tolist()})
-            places = [0, *np.searchsorted(rows["time"], cuts[1:-1]).tolist(), len(rows)]
-            for cut, (first, last) in zip(cuts, pairwise(places), strict=False):
-                plan = plans.close(before) if cut == arrival and before is not None else None
-                free = any(opens <= cut < closes for opens, closes in windows)
-                if plan or free or last > first:
-                    self._write(index, plan, free, rows[first:last], cut)
-            before = slot
-            advance(1)
+    def add_slot(self, slot: int) -> RegionCounts:
+        """Record the time up to this slot's end, and return the regions' requests in it."""
+        length, rows = self.demand.slot_seconds, self.stations.requests(slot)
+        by_region, rows = self.stations.counts_by_region(rows), self._count(rows)
+        start, end = slot * length if self._end is None else self._end, (slot + 1) * length
+        arrival = start + min(_PLAN_DELAY, length / 5)
+        windows = self._windows(start, rows["time"])
+        cuts = sorted({start, arrival, end, *np.clip(windows, start, end).ravel().tolist()})
+        places = [0, *np.searchsorted(rows["time"], cuts[1:-1]).tolist(), len(rows)]
+        for cut, (first, last) in zip(cuts, pairwise(places), strict=False):
+            plans = self._plans if cut == arrival else []
+            free = any(opens <= cut < closes for opens, closes in windows)
+            if plans or free or last > first:
+                self._write(plans, free, rows[first:last], cut)
+        self._end = end
+        return by_region
 
-    def _requests(self, index: int, slot: int) -> NDArray[Any]:
-        rows = self._timeline.rows(slot)
-        rows = rows[rows["counted"]]
-        if self.setup.hashed_stations:
-            hashed = rows["client"] % self.setup.hashed_stations
-            new = hashed[self._numbers[hashed] < 0]
-            new = new[np.sort(np.unique(new, return_index=True)[1])]
-            self._numbers[new] = self._numbers.max() + 1 + np.arange(len(new))
-            rows["station"] = self._numbers[hashed]
-        sized: NDArray[Any] = rows[self.sizes[rows["content"]] > 0]
+    def add_plans(self, planner: Planner) -> None:
+        """From a planner that has just learnt the slot that was last added."""
+        self._plans = self._reader.read(planner)
+
+    def _count(self, rows: NDArray[Any]) -> NDArray[Any]:
+        """Add a slot's requests to the totals, and return those that can be replayed."""
+        sized = rows.compress(self.sizes[rows["content"]] > 0)
         costs = self.costs[sized["content"]]
-        self.requested[index] = costs.sum()
-        if index >= WARM_UP_SLOTS:
+        self.requested.append(float(costs.sum()))
+        if len(self.requested) > WARM_UP_SLOTS:
             self.requests += len(sized)
             self.unsized_requests += len(rows) - len(sized)
             hours, within = np.unique(_hours(sized["time"]), return_inverse=True)
@@ -132,14 +134,13 @@ class Recording:
         length = timedelta(seconds=window.length)
         return [(opens.timestamp(), (opens + length).timestamp()) for opens in starts]
 
-    def _write(
-        self, index: int, plan: FleetPlan | None, free: bool, rows: NDArray[Any], start: float
-    ) -> None:
+    def _write(self, plans: list[RegionPlan], free: bool, rows: NDArray[Any], start: float) -> None:
         groups = (rows["station"] // self.setup.group_size).astype(np.uint16)
         rows = rows.take(np.argsort(groups, kind="stable"))
         contents, stations = rows["content"].astype(np.intp), rows["station"].astype(np.intp)
         hours, hits = _hours(rows["time"]), rows["hit"] > 0
-        period = Period(index, plan, free, contents, stations, hours, hits, int(start // HOUR))
+        index = len(self.requested) - 1
+        period = Period(index, plans, free, contents, stations, hours, hits, int(start // HOUR))
         try:
             pickle.dump(period, self._file)
             self._file.flush()

@@ -8,66 +8,52 @@ import numpy as np
 from forecache.backtest.caches import CACHE_KINDS
 from forecache.backtest.caches.interface import LOCAL, NEIGHBOUR, ORIGIN, FleetCaches
 from forecache.backtest.caches.lru import LoneLruCaches
-from forecache.backtest.fleet.plans import PlanMaker
 from forecache.backtest.fleet.recording import HOUR, Recording
 from forecache.backtest.fleet.results import CacheResult, FleetBacktest
-from forecache.backtest.fleet.setup import FleetSetup
-from forecache.backtest.replay import WARM_UP_SLOTS, check_demand
+from forecache.backtest.replay import WARM_UP_SLOTS
 from forecache.errors import InputError
-from forecache.logs.demand import Demand
-from forecache.logs.timeline import Timeline
-from forecache.predictors import PredictorSpec
 
 Advance = Callable[[int], object]
 
-CHARTED = ("forecache", "lru", "lru-shared")
-"""The kinds that are replayed at other rooms too."""
+# The kinds that are replayed at other rooms too.
+_CHARTED = ("forecache", "lru", "lru-shared")
 # The matching room is found to within this factor.
 _PRECISION = 1.03
 
 
 def replay_fleet(
-    demand: Demand,
-    timeline: Timeline,
-    setup: FleetSetup,
-    predictor: tuple[str, PredictorSpec],
-    other_rooms: Iterable[int] = (),
-    advance: Advance = lambda _: None,
+    recording: Recording, other_rooms: Iterable[int] = (), advance: Advance = lambda _: None
 ) -> FleetBacktest:
-    """The timeline must be complete. `advance` is told of each slot of each pass."""
-    check_demand(demand, setup.rules)
-    with Recording(demand, timeline, setup) as recording:
-        recording.record(
-            PlanMaker(demand, timeline.contents, predictor[1], setup.rules, place=True), advance
+    """From a recording that `run_backtest` has filled. `advance` is told of each slot replayed."""
+    setup, requested = recording.setup, np.array(recording.requested[WARM_UP_SLOTS:])
+    if not requested.any():
+        raise InputError(
+            f"no content that is requested after the first {WARM_UP_SLOTS} slots has a size, "
+            "so there are no bytes to replay. `forecache inspect` shows what was read"
         )
-        if not recording.requested[WARM_UP_SLOTS:].any():
-            raise InputError(
-                f"no content that is requested after the first {WARM_UP_SLOTS} slots has a size, "
-                "so there are no bytes to replay. `forecache inspect` shows what was read"
-            )
-        kinds = {name: kind for name, kind in CACHE_KINDS.items() if kind.applies(recording)}
-        by_room = {
-            room: {
-                name: replay_caches(recording, kind.build(recording, room), advance)
-                for name, kind in kinds.items()
-                if room == setup.room or name in CHARTED
-            }
-            for room in sorted({setup.room, *other_rooms})
+    kinds = {name: kind for name, kind in CACHE_KINDS.items() if kind.applies(recording)}
+    by_room = {
+        room: {
+            name: replay_caches(recording, kind.build(recording, room), advance)
+            for name, kind in kinds.items()
+            if room == setup.room or name in _CHARTED
         }
-        caches = by_room[setup.room]
-        return FleetBacktest(
-            setup,
-            len(recording.stations),
-            predictor[0],
-            recording.has_sizes,
-            recording.requests,
-            recording.unsized_requests,
-            recording.requested[WARM_UP_SLOTS:],
-            recording.busiest_hour * HOUR,
-            caches,
-            by_room,
-            _matching_room(recording, caches["forecache"].busy, caches["lru"].busy),
-        )
+        for room in sorted({setup.room, *other_rooms})
+    }
+    caches = by_room[setup.room]
+    return FleetBacktest(
+        setup,
+        len(recording.stations.names),
+        sum(map(bool, recording.stations.regions)),
+        recording.has_sizes,
+        recording.requests,
+        recording.unsized_requests,
+        requested,
+        recording.busiest_hour * HOUR,
+        caches,
+        by_room,
+        _matching_room(recording, caches["forecache"].busy, caches["lru"].busy),
+    )
 
 
 def replay_caches(

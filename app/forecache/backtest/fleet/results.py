@@ -40,7 +40,8 @@ class FleetBacktest:
 
     setup: FleetSetup
     stations: int
-    predictor: str
+    regions: int
+    """How many have a forecast of their own."""
     has_sizes: bool
     requests: int
     unsized_requests: int

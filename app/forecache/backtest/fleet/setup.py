@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from datetime import UTC, tzinfo
 
 from forecache.errors import InputError
-from forecache.logs.timeline import Timeline
 from forecache.planning import PlacementRules
 from forecache.steering import FillWindow
 
@@ -17,6 +16,8 @@ class FleetSetup:
     """The tenant's `rules`, whose cache size is each station's room, and how stations are run."""
 
     rules: PlacementRules
+    predictor: str
+    """The name to show for the one that steers."""
     hashed_stations: int | None = None
     """Spread the clients over this many stations, whatever stations the log names."""
     group_size: int = 1
@@ -35,18 +36,3 @@ class FleetSetup:
     @property
     def room(self) -> int:
         return int(self.rules.cache_size)
-
-    def station_names(self, timeline: Timeline) -> list[str]:
-        if self.hashed_stations is not None:
-            if self.hashed_stations > 1 and not timeline.has_clients:
-                raise InputError(
-                    "--stations spreads clients over stations, but the log names no clients. "
-                    "Give --station-column, or leave both out to replay one cache"
-                )
-            return [str(number) for number in range(1, self.hashed_stations + 1)]
-        if len(timeline.stations) > MAX_STATIONS:
-            raise InputError(
-                f"--station-column names {len(timeline.stations):,} stations, and at most "
-                f"{MAX_STATIONS:,} can be replayed. To spread clients over stations, use --stations"
-            )
-        return timeline.stations or ["1"]

@@ -81,10 +81,11 @@ def setting(fleet: FleetBacktest) -> str:
     setup, size = fleet.setup, room(fleet, fleet.setup.room)
     caches = f"{fleet.stations:,} stations with {size} each"
     groups = f", in groups of {setup.group_size}" if setup.group_size > 1 else ""
+    regions = f", blended for each of {fleet.regions:,} regions" if fleet.regions else ""
     requested = f", {format_size(fleet.requested.sum())}" if fleet.has_sizes else ""
     text = (
         f"{caches if fleet.stations > 1 else f'One cache of {size}'}{groups}, steered for "
-        f"{setup.rules.weight} with the forecast of {fleet.predictor}. "
+        f"{setup.rules.weight} with the forecast of {setup.predictor}{regions}. "
         f"Scored: {fleet.requests:,} requests{requested}."
     )
     if not fleet.has_sizes:
@@ -127,7 +128,8 @@ def as_json(fleet: FleetBacktest) -> dict[str, object]:
         "caches": [{"policy": name, **fleet.shares(name)} for name in fleet.caches],
         "fleet": {
             "stations": fleet.stations,
-            "predictor": fleet.predictor,
+            "regions": fleet.regions,
+            "predictor": fleet.setup.predictor,
             "requests": fleet.requests,
             "unsized_requests": fleet.unsized_requests,
             "requested_bytes": in_bytes(fleet.requested.sum()),
