@@ -57,7 +57,8 @@ class Source:
 
     def text_blocks(self, encoding: str | None, account: FileAccount) -> Iterator[str]:
         """Blocks of whole lines, each ended by a line feed."""
-        rest = ""
+        # Each waits for the next, so that a last line without its end joins the block before it.
+        whole = rest = ""
         try:
             for text in _decoded(self._chunks, _evident_encoding(self._head), encoding):
                 # Rotation by truncation leaves a run of zero bytes at the start of a log.
@@ -65,17 +66,18 @@ class Source:
                 if len(rest) > _LONGEST_LINE:
                     raise InputError("a line is longer than 16 MiB, so this is not a log")
                 if end:
-                    yield _repaired(block + end, account)
+                    yield from filter(None, [whole])
+                    whole = _repaired(block + end, account)
         except EOFError:
             account.note(
                 "the compressed data is cut short; the whole lines before the cut were read"
             )
             account.skipped += 1
-            return
+            rest = ""
         except UnicodeError as error:
             raise InputError(f"the text cannot be decoded ({error}): give its --encoding") from None
-        if rest:
-            yield _repaired(rest + "\n", account)
+        if whole := whole + (rest and _repaired(rest + "\n", account)):
+            yield whole
 
     @contextmanager
     def seekable(self) -> Iterator[IO[bytes]]:

@@ -56,8 +56,17 @@ LAYOUTS = {
     ),
     "pivot by time": table(HEADER, pivoted(ROWS)),
     "pivot by content": table(["title", "time", "Sum of views"], pivoted(BY_TITLE)),
+    "pivot, time last": table(HEADER[::-1], [row[::-1] for row in pivoted(ROWS)]),
     "pivot with totals": table(HEADER, pivoted(with_totals("Subtotal"))),
     "totals first": table(HEADER, with_totals("(all)", first=True)),
+    "totals of all videos": table(HEADER, with_totals("All videos", first=True)),
+    "totals with their date": table(
+        HEADER, [(t, f"Total for {t}" if c == "*" else c, n) for t, c, n in with_totals("*")]
+    ),
+    "hours on a 12-hour clock": table(
+        ["date", "hour", "title", "views"],
+        [(stamp(t, "%Y-%m-%d,%-I %p"), c, n) for t, c, n in ROWS],
+    ),
     "totals in another language": table(HEADER, with_totals("Celkem")),
     "a grand total far down": table(HEADER, [*ROWS, ("", "Grand Total", 10**6)]),
     "totals over regions": table(
@@ -135,11 +144,24 @@ def test_minutes_have_their_own_column_too(read):
     assert (demand.slots, demand.skipped_lines) == (slotted([(START + 6300, "/a")]), 1)
 
 
+def test_an_hour_that_cannot_be_read_is_not_dropped(read):
+    with pytest.raises(InputError, match="give --time-column"):
+        read(["date,hour,url", "2025-03-03,01-02,/a"])
+
+
+def test_a_flag_says_that_the_header_holds_the_contents(read):
+    lines = ["time,Day One,Cell 211", f"{START},1,2"]
+    with pytest.raises(InputError, match=r"--content-column \(`header`"):
+        read(lines)
+    expected = slotted([(START, "Day One"), (START, "Cell 211", 2)])
+    assert read(lines, content_column="header").slots == expected
+
+
 def test_flags_join_times_and_add_counts(read):
-    lines = ["rok,měsíc,den,url,hits,misses,stale", "2025,3,3,/a,1,2,4"]
+    lines = ["rok,měsíc,den,url,hits,misses,other", "2025,3,3,/a,1,2,4"]
     with pytest.raises(InputError, match=r"--count-column.*hits\+misses"):
         read(lines, time_column="rok+měsíc+den")
-    demand = read(lines, time_column="1+2+3", count_column="hits+misses+stale")
+    demand = read(lines, time_column="1+2+3", count_column="hits+misses+other")
     assert demand.slots == slotted([(START, "/a", 7)])
 
 

@@ -100,6 +100,13 @@ def test_several_tables_in_a_workbook_ask_for_the_sheet(read):
         read(book, sheet="May")
 
 
+def test_a_number_that_was_typed_as_text_may_have_either_mark(read):
+    book = workbook(Data=[HEADER, [NAIVE[0], "/a", 694], [NAIVE[0], "/b", "1.348"]])
+    with pytest.raises(InputError, match="--decimal"):
+        read(book)
+    assert read(book, decimal="comma").requests == 694 + 1348
+
+
 def test_sheets_that_were_passed_over_are_named(read):
     notes = read(FILES["workbook with other sheets"]()).files[0].notes
     assert notes == ["sheets that were not read: 'Empty', 'About'"]

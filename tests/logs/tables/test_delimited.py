@@ -104,6 +104,11 @@ def test_a_space_after_a_comma_within_quotes_is_no_padding(read):
     assert read(table).slots == slotted((START, id_) for id_ in ids)
 
 
+def test_ids_that_differ_only_in_spaces_are_pointed_out(read):
+    demand = read(["time,title", f"{START},Big match", f"{START},Big\u00a0match"])
+    assert demand.files[0].notes == ["'Big match' and 'Big\\xa0match' differ only in their spaces"]
+
+
 def test_spaces_and_quotes_inside_ids_are_kept(read):
     ids = [" a", "a ", "a", "a", 'a"b', '"a" b', "a", "a"]
     assert read([f"{START}\t{id_}" for id_ in ids]).slots == slotted((START, id_) for id_ in ids)
@@ -116,6 +121,7 @@ def test_spaces_and_quotes_inside_ids_are_kept(read):
         ([f"{START},10.0.0.1,42"], "--content-column"),
         ([f"{START},/a,200", f"{START},/b,404"], "--content-column"),
         ([f"{START},{START + 5}"], "--time-column"),
+        (["time,views,Remarks", f"{START},3,checked"], "--content-column"),
         (["a,b", "c,d"], "--time-column"),
         (["time,url,hits,views", f"{START},/a,1,2"], "--count-column"),
     ],
@@ -170,6 +176,10 @@ def test_a_bad_row_is_shown_and_spoils_no_other(read, row):
     demand = read([header, *rows[:2], row, *rows[2:]])
     assert (demand.slots, demand.skipped_lines) == (slotted(ROWS), 1)
     assert demand.files[0].examples[0].startswith("line 4: ")
+
+
+def test_a_lone_row_needs_no_line_end(read):
+    assert read(f"time,url\n{START},/a").slots == slotted([(START, "/a")])
 
 
 def test_a_bad_first_row_is_not_mistaken_for_a_header(read):

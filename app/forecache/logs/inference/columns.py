@@ -79,9 +79,11 @@ def take_content_by_look(sample: Sample, is_access_log: bool) -> None:
             left = left[:1]
     texts = [at for at in possible if at not in numbers and not sample.mostly(at, is_count)]
     unmixed = texts * (any(sample.names) or not numbers)
+    left *= bool(possible) or any(len(set(sample.values[at])) > 1 for at in left)
     found = next((each for each in (left, paths, hinted, unmixed) if len(each) == 1), [])
     if not sample.take("content", found):
-        raise sample.cannot_tell("content", ", and --count-column if a row is not one request")
+        more = " (`header` if each has a column), and --count-column if a row is not one request"
+        raise sample.cannot_tell("content", more)
 
 
 def take_details(sample: Sample, is_access_log: bool) -> None:

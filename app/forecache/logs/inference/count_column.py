@@ -1,6 +1,7 @@
 """Whether a table's rows are single requests or sums, and which columns have the sums."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import pairwise
@@ -12,7 +13,6 @@ from forecache.logs.inference.sample import ENOUGH_ROWS, Sample
 
 # Single requests that should repeat this often fail to do so in under 1 sample of 20,000.
 _TELLING_REPEATS = 10
-_USERS = ("user", "userid", "viewer", "viewerid", "session", "sessionid")
 _OR_NONE = ", as `none` if each row is one request, or as in `hits+misses` to add columns up"
 
 
@@ -37,8 +37,8 @@ def take_named_count(sample: Sample, times: Sequence[float], is_access_log: bool
     if misses := sample.called(names.tells_of_misses, numbers):
         hits = sample.called(names.tells_of_hits, numbers)
         named = [at for at in named if at not in hits]
-        if not named and len(hits) == len(misses) == len(numbers) / 2 == 1:
-            sample.take("count", numbers, 2)
+        if not named and len(hits) == 1 == len(numbers) - len(misses):
+            sample.take("count", numbers, len(numbers))
         elif not named and hits:
             raise sample.cannot_tell("count", _OR_NONE)
     if len(named) > 1:
@@ -84,12 +84,11 @@ def refuse_running_total(sample: Sample, times: Sequence[float], at: int) -> Non
     steps = [b[2] - a[2] for a, b in pairwise(rows) if a[0] == b[0] and a[1] < b[1]]
     never_falls = len(steps) >= ENOUGH_ROWS and min(steps) >= 0 and median(counts) > 1
     uneven = len(set(steps)) > len({row[0] for row in rows}) + 1
-    of_events = not are_periods(times) and (
-        _names_users(sample) or "view" in sample.names[at].lower()
-    )
-    huge_for_a_user = of_events and _names_users(sample) and median(counts) > 100
+    users, name = _names_users(sample), sample.names[at]
+    of_events = not are_periods(times) and (users or re.search("(?i)view|play|download", name))
+    huge_for_a_user = of_events and users and median(counts) > 100
     suspect = huge_for_a_user or (never_falls and (uneven or of_events))
-    if suspect or names.tells_of_all_time(sample.names[at]):
+    if suspect or names.tells_of_all_time(name):
         raise sample.refusal(
             f"{sample.labels[at]} looks like a content's total so far: give --count-column none "
             f"if each row is one request, or --count-column {at + 1} if it counts the row's own"
@@ -104,7 +103,7 @@ def are_periods(times: Sequence[float]) -> bool:
 
 
 def _names_users(sample: Sample) -> bool:
-    return any(names.role_of(n) == "client" or names.plain(n) in _USERS for n in sample.names)
+    return any(names.role_of(n) == "client" or names.tells_of_users(n) for n in sample.names)
 
 
 def _equal_pairs(values: Iterable[Hashable]) -> int:

@@ -15,7 +15,7 @@ NAMES = {
         f"{event}s {event}count total{event}s num{event}s n{event}s"
         for event in ("request", "hit", "view", "pageview", "play", "download")
     ),
-    "hour": "hour stunde heure hora",
+    "hour": "hour hr hh hourofday hourutc eventhour stunde heure hora",
     "status": "status statuscode httpstatus responsestatus responsecode edgeresponsestatus "
     "downstreamstatus scstatus",
     "method": "method requestmethod httpmethod clientrequestmethod verb csmethod",
@@ -33,8 +33,10 @@ NAMES = {
 _ROLES = {name: role for role, names in NAMES.items() for name in names.split()}
 # These may also be what a table counts, so their names rule nothing out.
 del _ROLES["query"], _ROLES["domain"], _ROLES["hostname"]
-NAMES |= {"year": "year yr yyyy jahr année año", "month": "month mon monat mois mes"}
-NAMES |= {"day": "day dayofmonth date tag jour día", "minute": "minute min", "second": "second sec"}
+NAMES["year"] = "year yr yyyy eventyear jahr année año"
+NAMES["month"] = "month mon mo eventmonth monat mois mes"
+NAMES["day"] = "day dd dy dayofmonth eventday date tag jour día"
+NAMES |= {"minute": "minute min minuteofhour eventminute", "second": "second sec"}
 
 
 def plain(name: str) -> str:
@@ -81,7 +83,8 @@ hints_at_content = _any_of(
 )
 hints_at_status = _any_of("status statuscode code response result")
 tells_of_hits = _any_of("hit cached")
-tells_of_misses = _any_of("miss missed uncached")
+tells_of_misses = _any_of("miss missed uncached expired stale bypass revalidated")
+tells_of_users = re.compile(r"(?i)(user|viewer|session|customer|subscriber)_? ?(id)?").fullmatch
 tells_of_all_time = _any_of("lifetime cumulative cumul running alltime ytd")
 
 

@@ -10,7 +10,7 @@ from forecache.logs.inference.names import role_of
 from forecache.logs.inference.sample import Sample
 from forecache.logs.inference.times import DATE_AND_HOUR, bare_digits, looks_like_time
 
-_of_day = re.compile(r"(?i)\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?([A-Z]+|[+-][\d:]+)?").fullmatch
+_of_day = re.compile(r"(?i)\d\d?(:\d\d[\d:.,]*( ?[AP]M)?| ?[AP]M) ?([A-Z]+|[+-][\d:]+)?").fullmatch
 _is_year = re.compile(r"(19|2[,. ]?0)\d\d([.,]0+)?").fullmatch
 _is_small = re.compile(r"\d\d?([.,]0+)?").fullmatch
 _DATE_AND_HOUR = re.compile(r"(199\d|20\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])")
@@ -30,6 +30,10 @@ def choose_time(sample: Sample, time_format: str | None) -> str:
         units = (sample.named(unit, _is_small)[:1] for unit in ("hour", "minute", "second"))
         of_day = of_day or sample.holding(_of_day, named)[:1]
         parts = parts + (of_day or [at for (at,) in takewhile(bool, units)])
+        if len(parts) == dated and sample.named("hour") and not given:
+            raise sample.cannot_tell(
+                "time", ", as in `date+hour`, with --time-format for the whole"
+            )
     clock = sample.take("time", parts, 6)[dated:]
     date = ("{}", "{}-{:0>2}-01", "{}-{:0>2}-{:0>2}")[dated - 1]
     lone_hour = len(clock) == 1 and not sample.mostly(clock[0], _of_day)

@@ -27,7 +27,8 @@ _WRITTEN = re.compile(
         (?P<date> \d{{4}} [-/.\s]+ {_PART} [-/.\s]+ \d\d?
                 | (?:{_PART} [-/.,\s]+){{2}} (?:\d\d){{1,2}} )
         (?: (?:T|:|_|,?\s+(?:(?:at|@|-)\s)?)
-            (?P<hour>\d\d?) [:.] (?P<minute>\d\d) (?: [:.] (?P<second>[0-6]\d(?:[.,]\d+)?) )?
+            (?P<hour>\d\d?) (?: [:.] (?P<minute>\d\d) | (?=\ ?[ap]m) )
+            (?: [:.] (?P<second>\d\d(?:[.,]\d+)?) )?
             \s* (?P<half>[ap]\.?m\b\.?)? \s* (?P<zone>.*) )?""",
     re.VERBOSE | re.IGNORECASE,
 )

@@ -90,6 +90,8 @@ class TableCounter:
         self.conventions = (self._clock.date_order, self._decimal)
         self.wanted = set(roles.totals).union(*roles.columns.values())
         self._above = dict.fromkeys(self.wanted.intersection(roles.filled_down), "")
+        for at in roles.columns.get("size", ()):
+            self._above.pop(at, None)
         self._totals: Counter[str] = Counter()
         self._bad_size = ""
         unit = _UNIT.search("".join(roles.labels[at] for at in roles.columns.get("size", ())))
@@ -108,8 +110,8 @@ class TableCounter:
         first = {role: cells.columns[at[0]] for role, at in columns.items()}
         totals = {
             row: cell
-            for at, labels in self._roles.totals.items()
-            if not labels.isdisjoint(cells.columns[at])
+            for at, is_total in self._roles.totals.items()
+            if (labels := set(filter(is_total, set(cells.columns[at]))))
             for row, cell in enumerate(cells.columns[at])
             if cell in labels
         }

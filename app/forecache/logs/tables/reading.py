@@ -69,6 +69,11 @@ class TableReader:
         table, roles = choose_roles(table, self._options)
         account.format = "table"
         account.notes += roles.notes
+        spellings: dict[str, str] = {}
+        for content in (row[roles.columns["content"][0]] for row in table.sample):
+            if (other := spellings.setdefault(" ".join(content.split()), content)) != content:
+                account.note(f"{other[:40]!a} and {content[:40]!a} differ only in their spaces")
+                break
         account.layout = f"{table.name}; {roles.describe()}"
         counter = TableCounter(roles, self._options, self._aggregator, account, table.decimal)
         self._counters.append(counter)

@@ -6,7 +6,7 @@ from forecache.errors import InputError
 from forecache.logs.inference import columns, count_column, shapes
 from forecache.logs.inference.conventions import UndecidedError
 from forecache.logs.inference.names import plain
-from forecache.logs.inference.sample import Sample
+from forecache.logs.inference.sample import Sample, Test
 from forecache.logs.inference.time_columns import choose_time, numeric_time_format
 from forecache.logs.inference.times import TimeParser, bare_digits
 from forecache.logs.options import ReadOptions
@@ -35,8 +35,8 @@ class Roles:
     time_template: str
     time_format: str | None
     filled_down: list[int]
-    totals: dict[int, set[str]]
-    """By column, the labels of rows that are left out because they add others up."""
+    totals: dict[int, Test]
+    """By column, a test for the labels of rows that are left out because they add others up."""
     notes: list[str]
 
     def describe(self) -> str:
@@ -72,7 +72,7 @@ def choose_roles(table: Table, options: ReadOptions, last: str = "") -> tuple[Ta
     if (
         may_be_wide
         and "content" not in sample.roles
-        and (across := shapes.contents_across(sample, times))
+        and (across := shapes.contents_across(sample, times, options.content_column == "header"))
     ):
         return choose_roles(stacked(table, across, "content"), options, "content")
 
@@ -128,6 +128,8 @@ def _flagged(table: Table, options: ReadOptions) -> Sample:
         found = [position(part.strip()) for part in (given.split("+") if several else [given])]
         if given == "none" and role in ("count", "size"):
             sample.roles[role] = []
+        elif (role, given, found) == ("content", "header", [None]):
+            continue
         elif None in found or len(set(found)) < len(found):
             raise sample.refusal(
                 f"--{role}-column is {given!r}, which names no column, or one twice"

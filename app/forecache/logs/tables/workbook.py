@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from datetime import timedelta
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import IO
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
 from forecache.errors import InputError
 from forecache.logs.demand import FileAccount
+from forecache.logs.inference.counts import is_count
 from forecache.logs.inference.layout import find_header
 from forecache.logs.inference.times import looks_like_time
 from forecache.logs.options import ReadOptions
@@ -74,6 +75,8 @@ def _table(sheet: CalamineSheet, options: ReadOptions) -> Table | None:
         [cell.strip() for cell in head[top]] if top else None,
         [cells for _, _, cells in islice(body(), SAMPLE_ROWS)],
         lambda wanted: Cells.of_rows(body(), wanted),
+        # A number is written with a point, but one that was typed as text may mean anything.
+        None if any(map(_is_number_as_text, chain.from_iterable(sheet.iter_rows()))) else "point",
     )
 
 
@@ -81,6 +84,10 @@ def _rows(sheet: CalamineSheet) -> Iterator[Row]:
     for number, values in enumerate(sheet.iter_rows() if sheet.height else (), 1):
         if "".join(cells := list(map(_text, values))).strip():
             yield number, " | ".join(cells), cells
+
+
+def _is_number_as_text(value: object) -> bool:
+    return isinstance(value, str) and value[-4:-3] in (".", ",") and is_count(value)
 
 
 def _text(value: object) -> str:
