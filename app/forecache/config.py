@@ -8,6 +8,8 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from forecache.errors import InputError
 
+LEAST_MEMORY_MB = 768
+
 _OWN_PATHS = {"v1", "dashboard", "docs", "openapi.json", "healthz", "readyz", "metrics"}
 
 
@@ -20,6 +22,7 @@ class Config(BaseSettings):
     admin_key: SecretStr | None = None
     log_level: Literal["info", "warning", "error"] = "info"
     root_path: str = ""
+    memory_mb: int | None = Field(None, ge=LEAST_MEMORY_MB)
     cache_mb: int = Field(640, ge=1)
     max_state_mb: int = Field(4096, ge=1)
     database_wait_seconds: float = Field(5, gt=0, le=600)

@@ -4,6 +4,8 @@ import os
 import shutil
 import socket
 import time
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -39,3 +41,12 @@ def program(name):
 def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def children(pid):
+    """The ids of a process's children, whichever of its threads started them."""
+    found = []
+    for thread in Path(f"/proc/{pid}/task").iterdir():
+        with suppress(OSError):  # The thread has just ended.
+            found += map(int, (thread / "children").read_text().split())
+    return found

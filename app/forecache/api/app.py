@@ -15,6 +15,7 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 from starlette.routing import Match, Route
 
+from forecache.api.compute.offloading import Offloader
 from forecache.api.http.middleware import RequestMiddleware
 from forecache.api.http.problems import Problem, ProblemError
 from forecache.api.http.routing import BODY_MODELS, SCHEMAS
@@ -52,12 +53,13 @@ _SCHEMA_NAMES = {
 _TAG_ORDER = ("Tenants", "Reports", "Plans", "Catalog", "Solving", "Keys", "Health")
 
 
-def create_app(service: Service) -> FastAPI:
-    runtime = Runtime(service)
+def create_app(service: Service, offloader: Offloader | None = None) -> FastAPI:
+    """Without an offloader, all work is done in threads and no memory budget applies."""
+    runtime = Runtime(service, offloader)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        scheduler = Scheduler(service)
+        scheduler = Scheduler(service, runtime.run_scheduled)
         scheduler.start()
         yield
         scheduler.stop()

@@ -12,6 +12,7 @@ from uvicorn.supervisors import Multiprocess
 from uvicorn.supervisors.multiprocess import Process
 
 from forecache.api import worker
+from forecache.api.compute.budget import memory_mb
 from forecache.api.http.access import is_loopback
 from forecache.api.http.protocol import NoUpgradeProtocol
 from forecache.config import Config
@@ -41,8 +42,9 @@ def bind(host: str, port: int, config: Config) -> socket.socket:
     return listener
 
 
-def run(listener: socket.socket, workers: int) -> None:
+def run(listener: socket.socket, workers: int, config: Config) -> None:
     """Serve until SIGTERM or SIGINT, then finish the requests in flight."""
+    os.environ["FORECACHE_MEMORY_MB"] = str(memory_mb(config, workers))
     settings = uvicorn.Config(
         f"{worker.__name__}:worker_app",
         factory=True,

@@ -18,6 +18,8 @@ from fastapi import FastAPI
 from uvicorn.config import STARTUP_FAILURE
 
 from forecache.api.app import create_app
+from forecache.api.compute.budget import MemoryBudget, memory_mb
+from forecache.api.compute.offloading import Offloader
 from forecache.api.http.json_logs import set_up_logging
 from forecache.api.runtime import Runtime
 from forecache.config import load_config
@@ -36,7 +38,10 @@ def worker_app() -> FastAPI:
     try:
         config = load_config()
         set_up_logging(config.log_level)
-        app = create_app(Service(config))
+        budget = MemoryBudget.of(memory_mb(config, workers=1))
+        own = config.model_copy(update={"cache_mb": min(config.cache_mb, budget.serving // 3)})
+        service = Service(own)
+        app = create_app(service, Offloader(service, budget, config))
     except ForecacheError as error:
         if parent is None:
             raise

@@ -39,7 +39,7 @@ def command(
         key = ' -H "Authorization: Bearer $FORECACHE_ADMIN_KEY"' if config.admin_key else ""
         typer.echo("The best caching probabilities q* for the demo's synthetic demand:")
         typer.echo(f"  curl{key} '{base}/v1/tenants/demo/placement?limit=5'")
-    server.run(listener, workers)
+    server.run(listener, workers, config)
 
 
 def _start_demo() -> None:

@@ -31,6 +31,11 @@ class Service:
             ["status"],
             registry=self.metrics,
         )
+        self.memory_refusals = Counter(
+            "forecache_memory_refusals",
+            "Work that was refused because it would pass the worker's memory budget.",
+            registry=self.metrics,
+        )
         self.close_seconds = Histogram(
             "forecache_close_seconds",
             "Time to learn a slot and publish its plan.",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import bindparam, delete, insert, select
 
 from forecache.arrays import NamedArrays
-from forecache.storage import codec
+from forecache.storage import allowance, codec
 from forecache.storage.database import Session
 from forecache.storage.schema import blobs
 
@@ -52,6 +52,10 @@ def read(session: Session, tenant: str, name: str) -> NamedArrays:
         for part in parts:
             data += part if isinstance(part, bytes) else b""
         first += len(parts)
+        if first == len(parts):
+            allowance.charge(codec.memory_to_read(data))
+        else:
+            allowance.charge(2 * len(parts) * PART_BYTES)
         if len(data) % PART_BYTES:
             break
     return codec.decode(data, f"The stored blob {name!r} of tenant {tenant!r}")

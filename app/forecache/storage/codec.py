@@ -9,6 +9,7 @@ import math
 import struct
 import zlib
 from collections.abc import Collection
+from contextlib import suppress
 
 import msgspec
 import numpy as np
@@ -48,6 +49,16 @@ def encode(arrays: NamedArrays, *, compress: bool) -> memoryview:
     return whole
 
 
+def memory_to_read(data: bytes | bytearray) -> int:
+    """About what it takes once decoded, with its ids as strings. Damage is `decode`'s to find."""
+    with suppress(IndexError, TypeError, zstandard.ZstdError):
+        if data[len(_MAGIC) + 1]:
+            size = zstandard.frame_content_size(data[_HEAD.size : _HEAD.size + 18])
+            return 4 * max(size, len(data))
+        return 2 * len(data)
+    return 0
+
+
 def decode(data: bytes | bytearray, what: str) -> NamedArrays:
     """The arrays, each writable. `what` names the data in the error if it is damaged."""
     if not isinstance(data, bytes | bytearray) or len(data) <= _HEAD.size:
@@ -59,6 +70,8 @@ def decode(data: bytes | bytearray, what: str) -> NamedArrays:
     try:
         return _split(memoryview(zstandard.decompress(body)) if compressed else body)
     except (ValueError, zstandard.ZstdError) as error:
+        if "not enough memory" in str(error):
+            raise MemoryError from None
         raise DamagedError(f"{what} is damaged: {error}") from error
 
 

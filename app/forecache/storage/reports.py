@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, bindparam, delete, func, insert, select, update
 
+from forecache.storage import allowance, codec
 from forecache.storage.compiled import CompiledStatement
 from forecache.storage.database import Session
 from forecache.storage.errors import BusyError
@@ -74,6 +75,7 @@ def batches(refs: Collection[ReportRef]) -> Iterator[tuple[int, list[str]]]:
         if sources and (ref.slot != slot or size > _BATCH_BYTES or len(sources) == _BATCH_REPORTS):
             yield slot, sources
             sources, size = [], 0
+        allowance.charge(ref.size)
         slot = ref.slot
         sources.append(ref.source)
         size += ref.size
@@ -86,6 +88,7 @@ def read(session: Session, tenant: str, slot: int, sources: list[str]) -> list[t
     query = select(reports.c.source, reports.c.counts).where(_among(tenant, slot, sources))
     rows = session.execute(query.order_by(reports.c.source)).all()
     _check_all_there(tenant, slot, len(rows), sources)
+    allowance.charge(sum(codec.memory_to_read(data) for _, data in rows))
     return [(source, data) for source, data in rows]
 
 

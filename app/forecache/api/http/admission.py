@@ -4,20 +4,20 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from forecache.api.compute.budget import MemoryGuard
+from forecache.api.compute.offloading import SMALL_BODY_BYTES
 from forecache.api.http.problems import ProblemError
 from forecache.config import Config
 
 BODY_BUDGET_BYTES = 128 << 20
 TENANT_BUDGET_BYTES = BODY_BUDGET_BYTES // 2
-# Smaller bodies are outside the budget, so that large ones cannot keep them out.
-SMALL_BODY_BYTES = 256 << 10
 
 
 class RequestLimiter:
     """Refuses requests and bodies beyond the limits, by tenant and in all."""
 
-    def __init__(self, config: Config) -> None:
-        self._config = config
+    def __init__(self, config: Config, guard: MemoryGuard | None) -> None:
+        self._config, self._guard = config, guard
         self._requests = 0
         self._by_tenant: Counter[str | None] = Counter()
         self._bytes_by_tenant: Counter[str | None] = Counter()
@@ -38,6 +38,7 @@ class RequestLimiter:
                 f"{self._requests} requests are in flight, the most that FORECACHE_MAX_REQUESTS "
                 "allows. Try again",
             )
+        self.require_memory(0)
         self._requests += 1
         self._by_tenant[tenant] += 1
         admitted = AdmittedRequest(self, tenant)
@@ -49,6 +50,10 @@ class RequestLimiter:
             self._by_tenant[tenant] -= 1
             if not self._by_tenant[tenant]:
                 del self._by_tenant[tenant]
+
+    def require_memory(self, more_bytes: int) -> None:
+        if self._guard:
+            self._guard.require(more_bytes)
 
     def reserve(self, tenant: str | None, more_bytes: int) -> None:
         if self._bytes_by_tenant[tenant] + more_bytes > TENANT_BUDGET_BYTES:
@@ -72,10 +77,14 @@ class AdmittedRequest:
 
     def __init__(self, limiter: RequestLimiter, tenant: str | None) -> None:
         self._limiter, self._tenant = limiter, tenant
-        self._held = 0
+        self._held = self._received = 0
 
     def hold(self, body_bytes: int) -> None:
         """Say how much of its body the request has in memory."""
+        if body_bytes > self._received:
+            self._limiter.require_memory(body_bytes - self._received)
+        self._received = body_bytes
+        # Small bodies are outside these limits, so that large ones cannot keep them out.
         counted = body_bytes if body_bytes > SMALL_BODY_BYTES else 0
         if counted != self._held:
             self._limiter.reserve(self._tenant, counted - self._held)

@@ -6,8 +6,9 @@ all go into the next, and share its wait for the disk.
 
 import asyncio
 from dataclasses import dataclass, field
+from itertools import accumulate
 
-from forecache.api.http.admission import SMALL_BODY_BYTES
+from forecache.api.compute.offloading import SMALL_BODY_BYTES
 from forecache.api.http.parsing import parse
 from forecache.api.http.pools import WorkerPools
 from forecache.api.http.problems import ProblemError
@@ -17,6 +18,7 @@ from forecache.service.ingest import reports
 from forecache.service.ingest.reports import Report, ReportOutcome
 
 MAX_BATCH = 32
+MAX_BATCH_BYTES = 1 << 20
 
 
 @dataclass
@@ -34,9 +36,7 @@ class ReportBatcher:
 
     async def store(self, tenant: str, body: bytearray) -> ReportOutcome:
         if len(body) > SMALL_BODY_BYTES:
-            return await self._pools.compute.run(
-                tenant, lambda: reports.store(self._service, tenant, _report(body))
-            )
+            return await self._pools.parse.run(tenant, _store, self._service, tenant, body)
         queue = self._queues.get(tenant)
         if queue is None:
             queue = self._queues[tenant] = _Queue()
@@ -46,11 +46,15 @@ class ReportBatcher:
         return await receipt
 
     async def _drain(self, tenant: str, queue: _Queue) -> None:
-        while batch := queue.waiting[:MAX_BATCH]:
-            del queue.waiting[:MAX_BATCH]
+        while queue.waiting:
+            sizes = accumulate(len(body) for body, _ in queue.waiting[:MAX_BATCH])
+            count = sum(size <= MAX_BATCH_BYTES for size in sizes)
+            batch, queue.waiting = queue.waiting[:count], queue.waiting[count:]
             bodies = [body for body, _ in batch]
             try:
-                outcomes = await self._pools.write.run(tenant, self._store_all, tenant, bodies)
+                outcomes = await self._pools.batch.run(
+                    tenant, _store_all, self._service, tenant, bodies
+                )
             except Exception as error:
                 # Those behind would each wait as long, only to fail in the same way.
                 batch, queue.waiting = batch + queue.waiting, []
@@ -64,16 +68,23 @@ class ReportBatcher:
                     receipt.set_exception(outcome)
         del self._queues[tenant]
 
-    def _store_all(self, tenant: str, bodies: list[bytearray]) -> list[ReportOutcome | Exception]:
-        parsed: list[Report | Exception] = []
-        for body in bodies:
-            try:
-                parsed.append(_report(body))
-            except ProblemError as problem:
-                parsed.append(problem)
-        sound = [each for each in parsed if isinstance(each, Report)]
-        stored = iter(reports.store_all(self._service, tenant, sound) if sound else ())
-        return [next(stored) if isinstance(each, Report) else each for each in parsed]
+
+def _store(service: Service, tenant: str, body: bytearray) -> ReportOutcome:
+    return reports.store(service, tenant, _report(body))
+
+
+def _store_all(
+    service: Service, tenant: str, bodies: list[bytearray]
+) -> list[ReportOutcome | Exception]:
+    parsed: list[Report | Exception] = []
+    for body in bodies:
+        try:
+            parsed.append(_report(body.copy()))  # Parsing empties it, and this may be repeated.
+        except ProblemError as problem:
+            parsed.append(problem)
+    sound = [each for each in parsed if isinstance(each, Report)]
+    stored = iter(reports.store_all(service, tenant, sound) if sound else ())
+    return [next(stored) if isinstance(each, Report) else each for each in parsed]
 
 
 def _report(body: bytearray) -> Report:

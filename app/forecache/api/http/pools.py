@@ -7,13 +7,20 @@ where waiting costs nothing.
 import asyncio
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar, TypeVarTuple
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar, TypeVarTuple, cast
 from weakref import WeakValueDictionary
 
+from forecache.api.compute.offloading import Offloader, WorkKind
+from forecache.api.compute.processes import Job
 from forecache.api.http.problems import ProblemError
 from forecache.service.state.update import LOCK_WAIT_SECONDS
 from forecache.storage import Database
+from forecache.storage.allowance import TooHeavyError
 from forecache.storage.migrations import check_schema
+
+_WAITING_THREADS = 16
 
 T = TypeVar("T")
 Args = TypeVarTuple("Args")
@@ -79,23 +86,66 @@ class SlowPool(WorkerPool):
             raise ProblemError(503, "tenant_busy", detail) from None
 
 
+class OffloadingPool:
+    """Threads for one kind of work, which goes to a compute process when it is too large for them.
+
+    So the work is a module-level function whose arguments and result can be pickled, and which is
+    safe to cut short and to repeat.
+    """
+
+    def __init__(
+        self, kind: WorkKind, here: QuickPool | SlowPool, offloader: Offloader | None, watch: Watch
+    ) -> None:
+        self._kind, self._here, self._offloader = kind, here, offloader
+        self._apart = SlowPool(_WAITING_THREADS, watch)
+
+    async def run(self, tenant: str, work: Callable[[*Args], T], *args: *Args) -> T:
+        assert "<" not in work.__qualname__, "a closure cannot go to a compute process"
+        with suppress(TooHeavyError):
+            return await self.run_here(tenant, work, *args)
+        assert self._offloader
+        job = Job(tenant, work, args, is_long=self._kind == "retrain")
+        run = self._offloader.run_apart
+        return cast(T, await self._apart.run(tenant, run, self._kind, job, LOCK_WAIT_SECONDS))
+
+    async def run_here(self, tenant: str, work: Callable[[*Args], T], *args: *Args) -> T:
+        """Raises TooHeavyError instead of leaving the process."""
+        if self._offloader is None:
+            return await self._here.run(tenant, work, *args)
+        job = Job(tenant, work, args)
+        if self._offloader.is_heavy(self._kind, job):
+            raise TooHeavyError
+        return cast(T, await self._here.run(tenant, self._offloader.run_here, self._kind, job))
+
+    def close(self) -> None:
+        self._here.close()
+        self._apart.close()
+
+
 class WorkerPools:
     """A process's pools, one for each kind of work."""
 
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, offloader: Offloader | None) -> None:
+        self._database, self._offloader = database, offloader
         # The database gives up first, with a better message, unless it is frozen.
         patience = 3 * database.wait_seconds
         self.read = QuickPool(6, 3, patience)
         self.write = QuickPool(4, 2, patience)
         self.health = QuickPool(4, 2, patience)
         """Probes and scrapes, which a flood of requests must not make fail."""
-        self.change = SlowPool(6, self._watch)
+        pool = partial(OffloadingPool, offloader=offloader, watch=self._watch)
+        self.plan = pool("plan", self.read)
+        """Reading a placement."""
+        self.batch = pool("parse", self.write)
+        """Storing small reports."""
+        self.parse = pool("parse", SlowPool(3, self._watch))
+        """Work that grows with a body."""
+        self.change = pool("change", SlowPool(6, self._watch))
         """Closing a slot, and other changes that take one step."""
-        self.retrain = SlowPool(3, self._watch)
+        self.retrain = pool("retrain", SlowPool(3, self._watch))
         """Changes that go through every retained slot."""
-        self.compute = SlowPool(3, self._watch)
-        """Work that grows with a catalog or a body."""
+        self.compute = pool("compute", SlowPool(3, self._watch))
+        """Reading that grows with a catalog."""
 
     async def _watch(self, result: asyncio.Future[Any]) -> None:
         """Wait for work of any length, but only for as long as the database answers."""
@@ -106,5 +156,8 @@ class WorkerPools:
             result.cancel()
 
     def close(self) -> None:
-        for pool in (self.read, self.write, self.health, self.change, self.retrain, self.compute):
+        self.health.close()
+        for pool in (self.plan, self.batch, self.parse, self.change, self.retrain, self.compute):
             pool.close()
+        if self._offloader:
+            self._offloader.close()

@@ -15,7 +15,9 @@ CONDITIONAL: dict[int | str, dict[str, Any]] = {
 
 
 def json_reply(content: object, status: int = 200) -> Response:
-    return Response(msgspec.json.encode(content), status, media_type="application/json")
+    """Bytes are taken to be JSON already."""
+    body = content if isinstance(content, bytes) else msgspec.json.encode(content)
+    return Response(body, status, media_type="application/json")
 
 
 def named_tags(request: Request, header: str) -> frozenset[str] | None:

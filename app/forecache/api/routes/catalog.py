@@ -1,5 +1,6 @@
 """A tenant's sizes, pins and blocks."""
 
+import msgspec
 from fastapi import Request, Response
 
 from forecache.api.http import bodies
@@ -12,7 +13,7 @@ from forecache.api.schemas.common import DEFAULT_LIMIT, Limit, Offset, Tenant
 from forecache.replies.encoding import for_encoding
 from forecache.replies.plans import NewPlan
 from forecache.replies.tenants import CatalogItem, CatalogPage
-from forecache.service import catalog
+from forecache.service import Service, catalog
 from forecache.validation import whole_if_possible
 
 router = make_router("Catalog", "/v1/tenants/{tenant}")
@@ -23,9 +24,11 @@ async def patch_catalog(request: Request, tenant: Tenant) -> Response:
     """Set contents' sizes, pin them (q = 1) or block them (q = 0), and publish a new plan."""
     service, pools = service_and_pools(request)
     body = await bodies.receive(request, bodies.CATALOG)
-    changes = await pools.compute.run(tenant, parse, body, CatalogRequest)
-    plan = await pools.change.run(tenant, catalog.patch, service, tenant, changes.contents)
-    return json_reply(NewPlan(plan))
+    return json_reply(NewPlan(await pools.change.run(tenant, _patch, service, tenant, body)))
+
+
+def _patch(service: Service, tenant: str, body: bytearray) -> int | None:
+    return catalog.patch(service, tenant, parse(body, CatalogRequest).contents)
 
 
 @router.get("/catalog", response_model=CatalogPage, openapi_extra=needs("read"))
@@ -34,10 +37,14 @@ async def list_catalog(
 ) -> Response:
     """The contents that have a size, a pin or a block, by id."""
     service, pools = service_and_pools(request)
-    total, entries = await pools.compute.run(tenant, catalog.page, service, tenant, limit, offset)
+    return json_reply(await pools.compute.run(tenant, _page, service, tenant, limit, offset))
+
+
+def _page(service: Service, tenant: str, limit: int, offset: int) -> bytes:
+    total, entries = catalog.page(service, tenant, limit, offset)
     item = for_encoding(CatalogItem)
     items = [item(e.content, whole_if_possible(e.size), e.pinned, e.blocked) for e in entries]
-    return json_reply(CatalogPage(total, items))
+    return msgspec.json.encode(CatalogPage(total, items))
 
 
 @router.delete("/catalog", status_code=204, openapi_extra=needs("manage"))

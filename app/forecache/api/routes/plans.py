@@ -1,6 +1,7 @@
 """Forecasts, placements, manifests and scores."""
 
 from dataclasses import fields
+from functools import partial
 from operator import attrgetter
 from typing import Annotated, Literal
 
@@ -22,7 +23,9 @@ from forecache.ids import MAX_CONTENT_BYTES
 from forecache.replies.encoding import TaggedBody, for_encoding, tagged
 from forecache.replies.plans import Manifest, Placement, PopularityReply, Steering
 from forecache.replies.reports import ScoreItem, ScorePage
+from forecache.service import Service
 from forecache.service.queries import history, plans, ranking, steering
+from forecache.storage.allowance import TooHeavyError
 from forecache.validation import MAX_NUMBER
 
 router = make_router("Plans", "/v1/tenants/{tenant}")
@@ -58,16 +61,29 @@ async def get_manifest(
 ) -> Response:
     """What this one station should hold, most popular first. Stations need no registration."""
     service, pools = service_and_pools(request)
-    now, before = await pools.read.run(tenant, plans.load_pair, service, tenant, plan, since)
-
-    def render() -> TaggedBody:
-        reply = vars(plans.manifest(tenant, station, now, before))
-        if since is None:
-            del reply["add"], reply["remove"]
-        return tagged(reply)
-
+    asked = (service, tenant, plan, since)
+    try:
+        now, before = await pools.plan.run_here(tenant, plans.load_pair, *asked)
+    except TooHeavyError:
+        return conditional_reply(request, await pools.plan.run(tenant, _manifest, *asked, station))
+    render = partial(_render_manifest, tenant, station, now, before, since)
     small = sum(len(each.sampler.placement.contents) for each in (now, before) if each) <= _SMALL
     return conditional_reply(request, render() if small else await pools.read.run(tenant, render))
+
+
+def _manifest(
+    service: Service, tenant: str, plan: int | None, since: int | None, station: str
+) -> TaggedBody:
+    return _render_manifest(tenant, station, *plans.load_pair(service, tenant, plan, since), since)
+
+
+def _render_manifest(
+    tenant: str, station: str, now: plans.Plan, before: plans.Plan | None, since: int | None
+) -> TaggedBody:
+    reply = vars(plans.manifest(tenant, station, now, before))
+    if since is None:
+        del reply["add"], reply["remove"]
+    return tagged(reply)
 
 
 @router.get(
@@ -102,7 +118,7 @@ async def get_placement(
 ) -> Response:
     """The best caching probabilities q*, most popular first. Contents with q* = 0 are left out."""
     service, pools = service_and_pools(request)
-    page = await pools.read.run(tenant, plans.placement_page, service, tenant, plan, limit, offset)
+    page = await pools.plan.run(tenant, plans.placement_page, service, tenant, plan, limit, offset)
     return conditional_reply(request, page)
 
 
@@ -124,19 +140,25 @@ async def get_popularity(
 ) -> Response:
     """Each content's forecast share of the coming slot, in falling order and then by id."""
     service, pools = service_and_pools(request)
+    asked = (plan, limit, offset, search, spacing)
+    reply = await pools.compute.run(tenant, _popularity, service, tenant, *asked)
+    return conditional_reply(request, reply)
 
-    def render() -> TaggedBody:
-        row, ranked = ranking.load(service, tenant, plan)
-        found = ranked.matching(search)
-        ranks = (
-            ranking.spread_out(found[offset:], limit)
-            if spacing == "log"
-            else found[offset:][:limit]
-        )
-        items = ranked.items(ranks)
-        return tagged(PopularityReply(row.plan, row.slot, row.predictor, len(found), items))
 
-    return conditional_reply(request, await pools.compute.run(tenant, render))
+def _popularity(
+    service: Service,
+    tenant: str,
+    plan: int | None,
+    limit: int,
+    offset: int,
+    search: str,
+    spacing: str,
+) -> TaggedBody:
+    row, ranked = ranking.load(service, tenant, plan)
+    found = ranked.matching(search)
+    rest = found[offset:]
+    items = ranked.items(ranking.spread_out(rest, limit) if spacing == "log" else rest[:limit])
+    return tagged(PopularityReply(row.plan, row.slot, row.predictor, len(found), items))
 
 
 @router.get("/scores", response_model=ScorePage, openapi_extra=needs("read"))

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+import msgspec
 from fastapi import Query, Request, Response
 from pydantic import Field
 
@@ -31,11 +32,11 @@ async def solve(request: Request) -> Response:
     """The best caching probabilities q* for any popularity. Nothing is stored."""
     _, pools = service_and_pools(request)
     body = await bodies.receive(request, bodies.SOLVE)
+    return json_reply(await pools.parse.run(request.scope["caller"].tenant or "", _solve, body))
 
-    def reply() -> Response:
-        return json_reply(plans.solution(parse(body, SolveRequest).solve()))
 
-    return await pools.compute.run(request.scope["caller"].tenant or "", reply)
+def _solve(body: bytearray) -> bytes:
+    return msgspec.json.encode(plans.solution(parse(body, SolveRequest).solve()))
 
 
 @router.get(

@@ -16,7 +16,7 @@ from forecache.service.context import Service, tenant_row
 from forecache.service.errors import NotFoundError
 from forecache.service.ingest import folding, summing
 from forecache.service.settings import TenantSettings
-from forecache.service.state.loading import StoredTenant
+from forecache.service.state.loading import StoredTenant, charge_for_contents
 from forecache.service.state.update import (
     CHECKPOINT_DELTAS,
     TenantUpdate,
@@ -25,6 +25,7 @@ from forecache.service.state.update import (
     tenant_lock,
 )
 from forecache.storage import DamagedError, Session, reports, scores, slots, tenants
+from forecache.storage.allowance import TooHeavyError
 from forecache.storage.errors import BusyError
 from forecache.storage.scores import ScoreRow
 from forecache.storage.tenants import TenantRow
@@ -57,11 +58,17 @@ def seal(service: Service, session: Session, row: TenantRow, slot: int) -> None:
 def finish(service: Service, tenant: str, *, wait: bool = True) -> int | None:
     """Close every sealed slot, oldest first, and return the current plan's number."""
     with tenant_lock(service, tenant, wait):
-        return close_sealed(service, tenant)
+        return _close_sealed(service, tenant)
 
 
 def close_sealed(service: Service, tenant: str) -> int | None:
-    """`finish`, for a caller that holds the tenant's lock."""
+    """`finish`, for a caller that holds the tenant's lock and has just committed a change."""
+    with suppress(TooHeavyError):  # The scheduler will do it, and the change is not made twice.
+        return _close_sealed(service, tenant)
+    return StoredTenant(service, tenant).row.plan
+
+
+def _close_sealed(service: Service, tenant: str) -> int | None:
     with service.database.read() as session:
         row = tenant_row(session, tenant)
         open_slots = slots.oldest_first(session, tenant, is_open=True)
@@ -127,6 +134,8 @@ def _close(stored: StoredTenant, slot: int) -> int | None:
     sizes, late_sizes = total.sizes, late_total.sizes
     if sizes and late_sizes:
         sizes.merge(late_sizes)
+    named = len(total.report.contents) + len(late_total.report.contents)
+    charge_for_contents(stored.settings, named)
     planner = stored.take_planner()
     scored, delta = planner.step(slot, total.counts, late_total.counts, sizes or late_sizes)
 

@@ -12,7 +12,7 @@ from forecache.service.context import Service, tenant_row
 from forecache.service.errors import NotFoundError
 from forecache.service.ingest import closing, summing
 from forecache.service.settings import TenantSettings
-from forecache.service.state.loading import StoredTenant, load_placements
+from forecache.service.state.loading import StoredTenant, charge_for_contents, load_placements
 from forecache.service.state.update import TenantUpdate, commit, retraining_lock, tenant_lock
 from forecache.storage import DamagedError, Session, reports, scores, slots, tenants
 from forecache.storage.errors import BusyError
@@ -34,6 +34,7 @@ class RetrainingPass:
         self, stored: StoredTenant, settings: TenantSettings, without: int | None = None
     ) -> None:
         self._stored, self._settings, self._without = stored, settings, without
+        charge_for_contents(settings, stored.row.contents)
         self._read: dict[int, _ReadSlot] = {}
         self._through = -1
         self._learnt_late: list[reports.ReportRef] = []

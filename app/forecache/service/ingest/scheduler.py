@@ -28,8 +28,9 @@ Job = Callable[[Service, str], None]
 class Scheduler:
     """A thread that looks for due work, and a small pool that does it."""
 
-    def __init__(self, service: Service) -> None:
-        self._service = service
+    def __init__(self, service: Service, run: Callable[[Job, str], None]) -> None:
+        """`run` does a job for a tenant, in this process or in another."""
+        self._service, self._run_job = service, run
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="scheduler", daemon=True)
         self._pool = ThreadPoolExecutor(_THREADS, "job")
@@ -71,7 +72,7 @@ class Scheduler:
         try:
             if job is closing.keep_up:
                 due.discard(tenant)  # It may ask for another turn.
-            job(self._service, tenant)
+            self._run_job(job, tenant)
         except BusyError:  # Someone else has the tenant. The next round will see what is left.
             if job is closing.keep_up:
                 due.add(tenant)

@@ -11,6 +11,7 @@ from forecache.planning import (
     LearntSizes,
     PlacementRules,
     Planner,
+    bytes_per_content,
 )
 from forecache.predictors import PredictorSpec
 from forecache.service.context import Service, tenant_row
@@ -18,7 +19,7 @@ from forecache.service.settings import TenantSettings, stored_settings
 from forecache.service.state import formats
 from forecache.service.state.formats import BlobRefs
 from forecache.service.state.memory_cache import id_bytes
-from forecache.storage import DamagedError, Session, blobs
+from forecache.storage import DamagedError, Session, allowance, blobs
 from forecache.storage.tenants import TenantRow
 
 NO_CATALOG = Catalog()
@@ -59,6 +60,7 @@ class StoredTenant:
     def take_planner(self, catalog: Catalog | None = None) -> Planner:
         """It leaves the cache, so that a change which fails halfway leaves nothing behind."""
         tenant, settings, refs = self.name, self.settings, self.blobs
+        charge_for_contents(settings, self.row.contents)
         rules = settings.rules(catalog or self.catalog())
         held: _CachedPlanner | None = self.service.cache.take(("planner", tenant))
         with self.service.database.read() as session:
@@ -96,6 +98,12 @@ class StoredTenant:
             and held.planner.specs.keys() == self.settings.specs.keys()
             and held.slot_seconds == self.settings.slot_seconds
         )
+
+
+def charge_for_contents(settings: TenantSettings, contents: int) -> None:
+    """Called before a planner with so many contents is stepped."""
+    state = sum(bytes_per_content(spec, settings.slot_seconds) for spec in settings.specs.values())
+    allowance.charge(contents * (2 * state + 200))
 
 
 def cache_planner(

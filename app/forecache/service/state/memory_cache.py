@@ -42,6 +42,10 @@ class MemoryCache:
             self.size -= entry.size
             return entry.value
 
+    def clear(self) -> None:
+        with self._lock:
+            self._entries, self.size = OrderedDict(), 0
+
     def put(self, key: Hashable, value: object, size: int, version: object = None) -> None:
         """The newest value stays even if it alone is too large: it is in memory anyway."""
         entry = _CachedValue(value, size + _ENTRY_BYTES, version)

@@ -1,0 +1,63 @@
+"""Choosing between a thread of the serving process and a compute process."""
+
+import time
+from typing import Any, Literal
+
+from forecache.api.compute.budget import MemoryBudget, MemoryGuard
+from forecache.api.compute.processes import ComputePool, Job
+from forecache.config import Config
+from forecache.service import Service
+from forecache.storage import allowance
+from forecache.storage.allowance import TooHeavyError
+
+SMALL_BODY_BYTES = 256 << 10
+
+_HEAVY_SECONDS = 3600
+_LEAST_PROCESS_MB = 1024
+
+WorkKind = Literal["parse", "change", "retrain", "compute", "plan"]
+
+
+class Offloader:
+    """A worker's memory budget, its compute processes, and which tenants' work needs them."""
+
+    def __init__(self, service: Service, budget: MemoryBudget, config: Config) -> None:
+        self.guard = MemoryGuard(service, budget)
+        size = 2 if budget.changing >= 2 * _LEAST_PROCESS_MB else 1
+        self._changing = self._reading = ComputePool(
+            service, config, self.guard, budget.changing, size
+        )
+        if budget.reading:  # So that a large tenant's readers do not wait for anybody's close.
+            self._reading = ComputePool(
+                service, config, self.guard, budget.reading, 1, larger=self._changing
+            )
+        self._heavy_until: dict[tuple[WorkKind, str], float] = {}
+
+    def is_heavy(self, kind: WorkKind, job: Job) -> bool:
+        """Whether it has a large body, or its tenant's work of this kind was lately too heavy."""
+        bodies = (len(each) for each in job.arguments if isinstance(each, bytearray))
+        until = self._heavy_until.get((kind, job.tenant), 0)
+        return until > time.monotonic() or sum(bodies) > SMALL_BODY_BYTES
+
+    def run_here(self, kind: WorkKind, job: Job) -> Any:
+        """Raises TooHeavyError if it should be run apart instead."""
+        if self.is_heavy(kind, job):
+            raise TooHeavyError
+        self.guard.require()
+        # Parsing empties a body, which a second attempt would need.
+        arguments = [each.copy() if isinstance(each, bytearray) else each for each in job.arguments]
+        try:
+            with allowance.limited_to(self.guard.budget.allowance_bytes):
+                return job.work(*arguments)
+        except TooHeavyError:
+            if kind != "parse":
+                self._heavy_until[kind, job.tenant] = time.monotonic() + _HEAVY_SECONDS
+            raise
+
+    def run_apart(self, kind: WorkKind, job: Job, wait_seconds: float) -> Any:
+        pool = self._reading if kind in {"compute", "plan"} else self._changing
+        return pool.run(job, wait_seconds)
+
+    def close(self) -> None:
+        self._reading.close()
+        self._changing.close()

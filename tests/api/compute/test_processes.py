@@ -1,0 +1,113 @@
+"""Large work under a real server, whose compute processes have a real limit."""
+
+import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from tests.support.api import Tenant, assert_problem, running_app
+from tests.support.processes import children, require, wait_until
+from tests.support.server import Server
+from tests.support.traffic import TALLY, answers, deliver
+
+pytestmark = pytest.mark.slow
+
+
+def counts(contents, first=0):
+    return {f"/video/{number}": 1 + number % 97 for number in range(first, first + contents)}
+
+
+def status_mib(pid, field):
+    text = Path(f"/proc/{pid}/status").read_text()
+    return int(text.partition(f"{field}:")[2].split()[0]) / 1024
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    require(Path("/proc/self/status").exists(), "needs Linux's /proc")
+    with Server(tmp_path_factory.mktemp("compute"), env={"FORECACHE_MEMORY_MB": "768"}) as server:
+        yield server
+
+
+@pytest.fixture
+def client(server):
+    with server.client() as client:
+        yield client
+
+
+def test_a_small_tenant_starts_no_process(server, client):
+    Tenant(client, "small").create().feed([counts(100)] * 2).post("rebuild")
+    assert children(server.process.pid) == []
+
+
+def test_a_large_tenant_gets_the_answers_errors_and_metrics_that_threads_give(
+    server, client, sqlite_url
+):
+    def story(client):
+        large = Tenant(client, "large").create(cache_size=30_000, objective="hit_ratio")
+        large.feed([counts(60_000), counts(100, 59_950)])
+        large.patch_catalog({content: {"size": 2} for content in counts(15_000)})
+        refusals = [large.report(1, counts(60_000, 1)), large.report(1, {"a": 1})]
+        refusals += [large.report(3, counts(60_000) | {"bad": -1}), large.post("slots/9/close")]
+        solved = client.post("/v1/solve", json={"popularity": counts(20_000), "cache_size": 5})
+        replies = [*refusals, solved, large.post("rebuild"), large.get("what-if")]
+        return answers(large), [(reply.status_code, reply.json()) for reply in replies]
+
+    def counted():
+        lines = client.get("/metrics").text.splitlines()
+        names = ("forecache_close_seconds_count", 'forecache_reports_total{status="accepted"}')
+        return sum(float(line.split()[1]) for line in lines if line.startswith(names))
+
+    before = counted()
+    with running_app(sqlite_url) as in_threads:
+        assert story(client) == story(in_threads)
+    assert len(children(server.process.pid)) == 1
+    assert counted() - before == 2 + 2
+
+
+def test_the_scheduler_closes_a_large_slot_though_its_process_has_died(server, client):
+    late = Tenant(client, "late").create(predictor=TALLY, grace_seconds=86_400)
+    late.report(1, counts(60_000), "north")
+    (child,) = children(server.process.pid)
+    os.kill(child, signal.SIGKILL)
+    late.create(predictor=TALLY, grace_seconds=0)
+    wait_until(lambda: late.status()["contents"] == 60_000)
+
+
+def test_work_beyond_the_budget_is_refused_and_the_budget_holds(server, client):
+    body = b'{"slot": 1, "counts": {%s}}' % b",".join(b'"%x":1' % n for n in range(3_900_000))
+    floods = [Tenant(client, f"flood-{number}").create() for number in range(2)]
+    small, peak = Tenant(client, "beside").create(), 0
+    with ThreadPoolExecutor(2) as pool:
+        sent = [pool.submit(client.post, f"{each.path}/reports", content=body) for each in floods]
+
+        def all_answered():
+            nonlocal peak
+            family = [server.process.pid, *children(server.process.pid)]
+            peak = max(peak, sum(map(resident_peak, family)))
+            return all(each.done() for each in sent)
+
+        wait_until(all_answered, 200)
+    for each in sent:
+        assert each.result().status_code == 503
+        assert each.result().headers["Retry-After"] == "1"
+    assert_problem(sent[0].result(), 503, "overloaded", "FORECACHE_MEMORY_MB, which is 768")
+    assert 400 < peak < 768
+    assert "forecache_memory_refusals_total 0" not in client.get("/metrics").text
+    assert deliver(small.report, 1, counts(60_000))[0].json()["plan"] == 1
+
+
+def resident_peak(pid):
+    try:
+        return status_mib(pid, "VmHWM")
+    except (OSError, IndexError):  # It has just ended.
+        return 0
+
+
+def test_a_compute_process_ends_with_its_worker(server, client):
+    Tenant(client, "last").create().feed([counts(30_000)])
+    (child,) = children(server.process.pid)
+    server.process.kill()
+    wait_until(lambda: not resident_peak(child))
