@@ -56,6 +56,7 @@ def test_no_argument_can_end_a_string_or_add_a_directive(flag):
         ({"neighbour": "8082"}, "IP address and a port"),
         ({"neighbour": "*:8082"}, "one station's"),
         ({"neighbour": "127.0.0.1:8081"}, "a port of this station"),
+        ({"neighbour": "[::2]:1", "neighbour_listen": "8082"}, "all IPv4 or all IPv6"),
         ({"neighbour_listen": "8082"}, "add --neighbour"),
     ],
     ids=str,

@@ -10,9 +10,9 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from tests.support.caches import ask, printed_config, program, start_cache
+from tests.support.caches import ask, printed_config, start_cache
 from tests.support.origin import A_DAY, Origin, sized_body
-from tests.support.processes import free_port, wait_until
+from tests.support.processes import free_port, program, wait_until
 
 pytestmark = pytest.mark.slow
 

@@ -9,9 +9,9 @@ from contextlib import closing
 
 import pytest
 
-from tests.support.caches import SERVERS, program, start_cache
+from tests.support.caches import SERVERS, start_cache
 from tests.support.origin import A_DAY, sized_body
-from tests.support.processes import wait_until
+from tests.support.processes import free_port, program, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -209,6 +209,8 @@ def test_a_redirect_does_not_lead_around_the_cache(cache, origin):
             (f"{origin.url}/new?a=1", "/new?a=1"),
             (f"http://edge.test:{origin.port}/new", "/new"),
             ("https://edge.test/new", "https://edge.test/new"),
+            (f"{origin.url}//other.test", f"{origin.url}//other.test"),
+            (f"{origin.url}/\\other.test", f"{origin.url}/\\other.test"),
             (f"{origin.url}0/new", f"{origin.url}0/new"),
         ]
     ):
@@ -243,6 +245,16 @@ def test_the_origins_host_and_a_default_lifetime_can_be_set(own, origin, server,
         (b"inner.test:81", "HIT"),
     ]
     assert cache.request("/moved").getheader("Location") == "/new"
+
+
+@pytest.mark.parametrize("server", SERVERS)
+def test_users_on_two_addresses_share_one_store(own, origin, server, tmp_path):
+    second = "127.0.0.2", free_port()
+    flags = "--listen", "{}:{}".format(*second)
+    cache = own(start_cache(server, tmp_path / "cache", origin.url, flags=flags))
+    cache.request("/sized/9/both")
+    assert cache.request("/sized/9/both", port=second).cache_status == "HIT"
+    assert cache.request("/sized/9/both", "PURGE", port=second).status == 405
 
 
 def test_many_small_objects_make_room_for_a_large_one(own, origin, tmp_path):

@@ -5,7 +5,6 @@ import json
 import os
 import re
 import shlex
-import shutil
 import socket
 import subprocess
 from contextlib import closing, suppress
@@ -15,7 +14,7 @@ import typer
 from typer.testing import CliRunner
 
 from forecache.cli import edge_config
-from tests.support.processes import free_port, require, wait_until
+from tests.support.processes import free_port, program, require, wait_until
 
 PURGE_MODULE = Path("/usr/lib/nginx/modules/ngx_http_cache_purge_module.so")
 SERVERS = ("nginx", "varnish")
@@ -44,12 +43,6 @@ def start_group(folder, origin_url, room="20MB", count=3):
         station = start_cache("nginx", folder / ip, origin_url, room, flags)
         station.address = ip, port
         yield station
-
-
-def program(name):
-    path = shutil.which(name) or shutil.which(name, path="/usr/sbin")
-    require(path, f"needs {name}")
-    return path
 
 
 def ask(port, target, method="GET", headers=(), *, host="edge.test", body=b"", source=None):

@@ -17,7 +17,10 @@ def command(
     program: Annotated[CacheProgram, Argument(help="The server to configure.")],
     origin: Annotated[str, Option(metavar="URL", help="Where the cache fetches from.")],
     room: Annotated[str, Option(metavar="SIZE", help="The cache's size, such as 100GB.")],
-    listen: Annotated[str, Option(metavar="ADDRESS", help="Where users connect.")] = "80",
+    listen: Annotated[
+        list[str] | None,
+        Option(metavar="ADDRESS", help="Where users connect. Repeatable.", show_default="80"),
+    ] = None,
     control: Annotated[
         str, Option(metavar="ADDRESS", help="The agent's loopback port.")
     ] = "127.0.0.1:8081",
@@ -79,7 +82,9 @@ def command(
     settings = EdgeSettings(
         origin=read.parse_origin(origin),
         room=parse_size(room, "--room"),
-        listen=read.parse_address("--listen", listen, "*"),
+        listen=tuple(
+            dict.fromkeys(read.parse_address("--listen", each, "*") for each in listen or ["80"])
+        ),
         control=read.parse_address("--control", control, "localhost"),
         cache_dir=None if cache_dir is None else read.parse_path("--cache-dir", cache_dir),
         log=None if log is None else read.parse_path("--log", log),

@@ -59,5 +59,5 @@ def _render(source: str, settings: EdgeSettings, **values: object) -> str:
     environment = Environment(
         undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
     )
-    environment.filters.update(shell=lambda value: shlex.quote(str(value)), regex=re.escape)
+    environment.filters["shell"] = lambda value: shlex.quote(str(value))
     return environment.from_string(source).render(vars(settings) | values, settings=settings)

@@ -18,7 +18,7 @@ class EdgeSettings:
 
     origin: OriginUrl
     room: int
-    listen: SocketAddress
+    listen: tuple[SocketAddress, ...]
     control: SocketAddress
     cache_dir: Path | None = None
     log: Path | None = None
@@ -38,7 +38,8 @@ class EdgeSettings:
                 f"--control is {self.control}; whoever reaches it can purge, so it must be a "
                 "loopback address like 127.0.0.1:8081"
             )
-        ports = [own.port for own in (self.listen, self.control, self.neighbour_listen) if own]
+        ports = [own.port for own in (self.control, self.neighbour_listen) if own]
+        ports += {address.port for address in self.listen}
         if len(set(ports)) < len(ports):
             raise InputError("--listen, --control and --neighbour-listen need a port each")
         if self.neighbour_listen and not self.neighbours:
@@ -46,7 +47,9 @@ class EdgeSettings:
         for neighbour in self.neighbours:
             if neighbour.ip.is_unspecified:
                 raise InputError(f"--neighbour is {neighbour}; it must be one station's address")
-            if neighbour in (self.listen, self.control):
+            if self.neighbour_listen and neighbour.ip.version != self.neighbour_listen.ip.version:
+                raise InputError("--neighbour and --neighbour-listen must be all IPv4 or all IPv6")
+            if neighbour in (*self.listen, self.control):
                 raise InputError(
                     f"--neighbour is {neighbour}, a port of this station; "
                     "it must be another station's --neighbour-listen"

@@ -1,6 +1,6 @@
 """One cache, as the agent sees it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from forecache.agent.backends.control_port import SILENCE_SECONDS, ControlPort, ObjectError
@@ -28,6 +28,8 @@ class CacheInfo(NamedTuple):
     slice_size: int | None = None
     log: str | None = None
     neighbours: bool = False
+    folder: str | None = None
+    """None too if the store is in memory."""
 
 
 class CacheBackend:
@@ -62,9 +64,18 @@ class CacheBackend:
             int(value) if (value := said.get(f"Forecache-{word}", "")).isdecimal() else 0
             for word in ("Room", "Slice", "Neighbours")
         )
-        log = said.get("Forecache-Log", "").encode("latin-1").decode(errors="replace")
-        self._info = CacheInfo(name, room or None, slice_size or None, log or None, neighbours > 0)
+        log, folder = (
+            said.get(f"Forecache-{word}", "").encode("latin-1").decode(errors="replace") or None
+            for word in ("Log", "Folder")
+        )
+        self._info = CacheInfo(name, room or None, slice_size or None, log, neighbours > 0, folder)
         return self._info
+
+    def status_of(
+        self, method: str, entry: CacheEntry, headers: Mapping[str, str] | None = None
+    ) -> int:
+        with self._port.request(method, entry, headers or {}) as response:
+            return response.status
 
     def observe(self, request: Request) -> CacheLookup | None:
         """Read a line. None unless one of our configurations wrote it. Give it every line."""
@@ -132,8 +143,7 @@ class CacheBackend:
             return None
         headers = self._headers_for(entry) | {"Cache-Control": "only-if-cached"}
         headers["Range"] = f"bytes={entry.offset}-{entry.offset}" if entry.offset else ""
-        with self._port.request("HEAD", entry, headers) as response:
-            return response.status != 504
+        return self.status_of("HEAD", entry, headers) != 504
 
     def _headers_for(self, entry: CacheEntry) -> dict[str, str]:
         known = self._variants.of(entry)
