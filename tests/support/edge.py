@@ -173,7 +173,7 @@ class AgentProcess:
 
     def wait_for(self, text):
         wait_until(lambda: text in self.output or self.process.poll() is not None)
-        assert text in self.output
+        assert text in self.output, self.output
 
     def exit_code(self):
         code = self.process.wait(60)

@@ -7,26 +7,36 @@ a line is either counted or still to be read, and a report sent again is a dupli
 
 import logging
 import sqlite3
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import msgspec
 
+from forecache.agent import usage
+from forecache.agent.hosts import UsersHosts
+from forecache.agent.lines import LineReader, LogLine
 from forecache.agent.state import AgentState
 from forecache.agent.tailer import LogCursor, LogTailer, check_readable
-from forecache.ids import content_id_fault
+from forecache.ids import MAX_OBJECT_BYTES
 from forecache.logs.options import ReadOptions
-from forecache.logs.parser import LineParser
-from forecache.logs.request import FirstRanges, Request, is_demand
+from forecache.logs.request import FirstRanges, is_demand
+
+if TYPE_CHECKING:
+    from forecache.agent.steered.cache import SteeredCache
 
 logger = logging.getLogger(__name__)
 
 # After a stop, older slots without requests get no report: the service has long closed them.
 _EMPTY_SLOTS_REPORTED = 10
 _SETTLE_SECONDS = 2.0
-_CLOCK_TOLERANCE_SECONDS = 300
+_LINES_AT_A_TIME = 2000
+_MOST_UNSAVED = 20_000
+# A steered cache's log is read many times a second, which is too often to wait for the disk.
+_STEERED_SAVE_SECONDS = 1.0
 # In a stray file, lines from this long before the last report are an archive's, not late ones.
 _ARCHIVE_SECONDS = 86_400
 _ADD_COUNT = """
@@ -37,10 +47,12 @@ _ADD_COUNT = """
 
 @dataclass(frozen=True)
 class SealedReport:
-    """A slot's counts, which no longer change."""
+    """A slot's counts, which no longer change, and what else is known of it."""
 
     slot: int
     counts: dict[str, int]
+    sizes: dict[str, int]
+    traffic: dict[str, int]
 
 
 @dataclass
@@ -50,6 +62,7 @@ class _Position:
     path: str = ""
     cursors: list[LogCursor] = field(default_factory=list)
     history_before: float | None = None
+    hosts: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -60,20 +73,27 @@ class _Slots:
 
 
 class ReportOutbox:
-    """Counts the log and holds reports until they are sent. Another thread may take them."""
+    """Counts the log and holds reports until they are sent. Another thread may take them.
 
-    def __init__(self, state: AgentState, log: Path, now: float) -> None:
+    A `steered` cache is shown each line, and what it makes of them is saved with their counts.
+    """
+
+    def __init__(
+        self, state: AgentState, log: Path, now: float, options: ReadOptions | None = None
+    ) -> None:
+        self.reader = LineReader(options or ReadOptions())
+        self.steered: SteeredCache | None = None
         self._state = state
-        self._parser = LineParser(ReadOptions())
         self._ranges = FirstRanges()
-        self._skipped = 0
-        self._skipped_example = b""
+        self._unsaved: list[tuple[float, str, str | None, int | None]] = []
+        self._save_due = 0.0
         with state.transaction() as database:
             saved = dict(database.execute("SELECT name, json FROM progress"))
             self._slots = msgspec.json.decode(saved.get("slots", "{}"), type=_Slots)
             self._position = msgspec.json.decode(saved.get("position", "{}"), type=_Position)
             for slot, client, content in database.execute("SELECT * FROM ranges"):
                 self._ranges.add((slot, client, content))
+            self.hosts = UsersHosts(self._position.hosts)
             self._tailer = LogTailer(log, [replace(cursor) for cursor in self._position.cursors])
             if self._position.path != str(log):
                 check_readable(log)
@@ -120,31 +140,43 @@ class ReportOutbox:
                 _save(database, "slots", slots)
 
     def count(self, now: float) -> Iterator[None]:
-        """Read the log to its end. Yields after each saved batch, where the caller may stop."""
-        for lines, stray in self._tailer.batches():
-            requests = list(self._parse(lines))
-            if stray:
-                sealed_at = min((self._slots.sealed_through + 1) * self._slots.seconds, now)
-                requests = [line for line in requests if line.time > sealed_at - _ARCHIVE_SECONDS]
-            with self._state.transaction() as database:
-                self._add(database, requests, now)
-                self._save_position(database)
+        """Read the log to its end. Yields after each batch, where the caller may stop."""
+        for texts, stray in self._tailer.batches():
+            for start in range(0, len(texts), _LINES_AT_A_TIME):
+                self._take(
+                    self.reader.read(texts[start : start + _LINES_AT_A_TIME], now), stray, now
+                )
+            if len(self._unsaved) >= _MOST_UNSAVED or time.monotonic() >= self._save_due:
+                self.save()
             yield
-        if self._position.history_before or self._position.cursors != self._tailer.cursors:
-            with self._state.transaction() as database:
-                self._position.history_before = None
+        if self._position.history_before:
+            self._position.history_before = None
+            self.save(always=True)
+        elif time.monotonic() >= self._save_due:
+            self.save()
+
+    def save(self, *, always: bool = False) -> None:
+        """Write what has been counted, with the position in the log that it reaches."""
+        with self._state.transaction() as database:
+            self._add(database)
+            if always or self._position.cursors != self._tailer.cursors:
                 self._save_position(database)
+        self._unsaved = []
+        self._save_due = time.monotonic() + (_STEERED_SAVE_SECONDS if self.steered else 0)
 
     def seal(self, now: float) -> None:
         """Make a report of each slot that had ended at `now`, when a whole `count` began."""
+        if self._last_ended(now) <= self._slots.sealed_through:
+            return
+        self.save()
         with self._state.transaction() as database:
-            slots = self._slots
-            last = int((now - min(_SETTLE_SECONDS, slots.seconds / 4)) // slots.seconds) - 1
+            slots, last = self._slots, self._last_ended(now)
             if last <= slots.sealed_through:
                 return
             busy = database.execute("SELECT DISTINCT slot FROM open_counts WHERE slot <= ?", [last])
             recent = range(max(slots.sealed_through, last - _EMPTY_SLOTS_REPORTED) + 1, last + 1)
-            for slot in {slot for (slot,) in busy}.union(recent):
+            used = usage.slots_with_traffic(database, slots.sealed_through + 1, last)
+            for slot in {slot for (slot,) in busy}.union(recent, used):
                 rows = database.execute(
                     "SELECT content, count FROM open_counts WHERE slot = ?", [slot]
                 )
@@ -156,56 +188,75 @@ class ReportOutbox:
             self._ranges = FirstRanges(key for key in self._ranges if key[0] >= last)
             slots.sealed_through = last
             _save(database, "slots", slots)
-        if self._skipped:
-            logger.warning(
-                "skipped %d log lines that are not in Common or combined format, "
-                "or whose target cannot be a content id, such as %r",
-                self._skipped,
-                self._skipped_example[:200].decode(errors="replace"),
-            )
-            self._skipped = 0
+        self.reader.warn_of_skipped()
 
     def oldest_report(self) -> SealedReport | None:
         with self._state.transaction() as database:
             row = database.execute("SELECT * FROM reports ORDER BY slot LIMIT 1").fetchone()
-        return SealedReport(row[0], msgspec.json.decode(row[1])) if row else None
+            if not row:
+                return None
+            sizes, traffic = usage.of_slot(database, row[0])
+        return SealedReport(row[0], msgspec.json.decode(row[1]), sizes, traffic)
+
+    def figures(self) -> dict[str, float]:
+        """For the metrics page."""
+        with self._state.transaction() as database:
+            (unsent,) = database.execute("SELECT count(*) FROM reports").fetchone()
+        read, skipped = self.reader.lines_read, self.reader.lines_skipped
+        return {"log_lines": read, "skipped_log_lines": skipped, "unsent_reports": unsent}
 
     def remove_report(self, slot: int) -> None:
         with self._state.transaction() as database:
             database.execute("DELETE FROM reports WHERE slot = ?", [slot])
+            usage.remove_through(database, slot)
             self._slots.sent_through = slot
             _save(database, "slots", self._slots)
 
-    def _parse(self, lines: Iterable[bytes]) -> Iterator[Request]:
-        for text in lines:
-            try:
-                line = self._parser.parse(text.decode())
-            except ValueError:
-                line = None
-            # One id that the service refuses would cost the whole report.
-            if line and not (is_demand(line) and content_id_fault(line.target)):
-                yield line
-            elif text.strip():
-                self._skipped, self._skipped_example = self._skipped + 1, text
+    def _last_ended(self, now: float) -> int:
+        seconds = self._slots.seconds
+        return int((now - min(_SETTLE_SECONDS, seconds / 4)) // seconds) - 1
 
-    def _add(self, database: sqlite3.Connection, lines: list[Request], now: float) -> None:
-        seconds, history_before = self._slots.seconds, self._position.history_before
+    def _take(self, lines: list[LogLine], stray: bool, now: float) -> None:
+        seconds = self._slots.seconds
+        if history_before := self._position.history_before:
+            lines = [line for line in lines if line.time >= history_before // seconds * seconds]
+        if stray:
+            sealed_at = min((self._slots.sealed_through + 1) * seconds, now)
+            lines = [line for line in lines if line.time > sealed_at - _ARCHIVE_SECONDS]
+        demand = [line for line in lines if line.content and is_demand(line.request)]
+        if self.steered:
+            self.steered.observe(lines)
+        # Without steering, only the caches of `edge-config` are asked under their users' Host.
+        self.hosts.add(
+            line.request.host
+            for line in demand
+            if self.steered or "forecache" in line.request.extra
+        )
+        for line in demand:
+            ranging_client = line.request.client if line.request.status == 206 else None
+            self._unsaved.append((line.time, line.content, ranging_client, line.size))
+
+    def _add(self, database: sqlite3.Connection) -> None:
+        seconds, first_open = self._slots.seconds, self._slots.sealed_through + 1
         counts: Counter[tuple[int, str]] = Counter()
+        sizes: Counter[tuple[int, str]] = Counter()
         ranges = []
-        for line in lines:
-            moment = now if line.time > now + _CLOCK_TOLERANCE_SECONDS else line.time
+        for moment, content, ranging_client, size in self._unsaved:
             slot = int(moment // seconds)
-            if history_before and slot < history_before // seconds:
-                continue
-            if not is_demand(line):
-                continue
-            if line.status == 206:
-                if not self._ranges.is_first(slot, line.client, line.target):
+            key = (max(slot, first_open), content)
+            if size and sizes[key] < size <= MAX_OBJECT_BYTES:
+                sizes[key] = size
+            if ranging_client:
+                if not self._ranges.is_first(slot, ranging_client, content):
                     continue
-                ranges.append((slot, line.client, line.target))
-            counts[max(slot, self._slots.sealed_through + 1), line.target] += 1
+                ranges.append((slot, ranging_client, content))
+            counts[key] += 1
         database.executemany(_ADD_COUNT, [(*key, count) for key, count in counts.items()])
-        database.executemany("INSERT OR IGNORE INTO ranges VALUES (?, ?, ?)", ranges)
+        database.executemany("INSERT INTO ranges VALUES (?, ?, ?)", ranges)
+        traffic: usage.Traffic = defaultdict(Counter)
+        for second, sums in self.steered.save(database).items() if self.steered else ():
+            traffic[max(second // seconds, first_open)].update(sums)
+        usage.add(database, sizes, traffic)
 
     def _reopen(self, database: sqlite3.Connection, new_slot: Callable[[int], int]) -> None:
         """Move every count that is open or in an unsent report to an open slot."""
@@ -215,10 +266,12 @@ class ReportOutbox:
         for table in ("open_counts", "reports", "ranges"):
             database.execute(f"DELETE FROM {table}")
         self._ranges.clear()
+        usage.move(database, new_slot)
         database.executemany(_ADD_COUNT, [(new_slot(slot), *rest) for slot, *rest in rows])
 
     def _save_position(self, database: sqlite3.Connection) -> None:
         self._position.cursors = [replace(cursor) for cursor in self._tailer.cursors]
+        self._position.hosts = self.hosts.commonest
         _save(database, "position", self._position)
 
 

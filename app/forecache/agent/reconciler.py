@@ -4,7 +4,7 @@ import heapq
 import logging
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from forecache.agent.backends import CacheBackend, CacheUnreachableError, request_target, shown
@@ -38,10 +38,17 @@ class CacheReconciler:
 
     An object is written down before it is first requested and struck out after it is purged, so
     a crash leaves nothing in the cache that the agent has forgotten. Each held object is asked
-    for again and again, which refills a cache that lost it.
+    for again and again, which refills a cache that lost it. A target may start with a host.
     """
 
-    def __init__(self, state: AgentState, cache: CacheBackend, concurrency: int) -> None:
+    def __init__(
+        self,
+        state: AgentState,
+        cache: CacheBackend,
+        concurrency: int,
+        target_of: Callable[[str], bytes | None] = request_target,
+    ) -> None:
+        self._target_of = target_of
         self._state = state
         self._cache = cache
         self._lock = threading.Lock()
@@ -60,6 +67,11 @@ class CacheReconciler:
             self._objects = {target: _Object(rank) for target, rank in rows}
         self._last_summary = self._summary()
         self._schedule_all()
+
+    @property
+    def held(self) -> int:
+        """As of the last `record_progress`."""
+        return self._last_summary[0]
 
     def want(self, contents: Iterable[str]) -> tuple[list[bytes], list[bytes]]:
         """Take a manifest, most popular first. Returns the targets added and those to purge."""
@@ -87,7 +99,7 @@ class CacheReconciler:
                 return False
             self._retries_free -= bool(retry)
         try:
-            downloaded = self._cache.warm(target)
+            downloaded = self._cache.warm(*_path_and_host(target))
         except ForecacheError as error:
             self._failed("warm", target, error)
         else:
@@ -108,7 +120,7 @@ class CacheReconciler:
             if not (target := self._take(self._purges)):
                 return False
         try:
-            was_held = self._cache.purge(target)
+            was_held = self._cache.purge(*_path_and_host(target))
         except ForecacheError as error:
             self._failed("purge", target, error)
             return True
@@ -150,7 +162,7 @@ class CacheReconciler:
         return sum(entry.held for entry in wanted), len(wanted)
 
     def _ranks(self, contents: Iterable[str]) -> dict[bytes, int]:
-        targets = {content: request_target(content) for content in contents}
+        targets = {content: self._target_of(content) for content in contents}
         not_paths = {content for content, target in targets.items() if not target}
         if new := not_paths - self._not_paths:
             logger.warning(
@@ -207,3 +219,8 @@ class CacheReconciler:
         for target, entry in self._objects.items():
             if not entry.busy:
                 self._schedule(target, entry)
+
+
+def _path_and_host(target: bytes) -> tuple[bytes, str]:
+    host, slash, path = target.partition(b"/")
+    return slash + path, host.decode()

@@ -2,18 +2,21 @@
 
 import logging
 import time
-from typing import Any
+from functools import partial
 
 import msgspec
 
-from forecache.agent.outbox import ReportOutbox
+from forecache.agent.failure_log import FailureLog
+from forecache.agent.jobs import IDLE_SECONDS, pause_after
+from forecache.agent.outbox import ReportOutbox, SealedReport
 from forecache.agent.state import AgentState
-from forecache.client.errors import RefusedError
+from forecache.client.errors import RefusedError, UnavailableError
 from forecache.client.http import Client
 
 logger = logging.getLogger(__name__)
 
 _SETTINGS_SECONDS = 300
+_LONGEST_OUTAGE_PAUSE_SECONDS = 30.0
 
 
 def _is_final(refusal: RefusedError) -> bool:
@@ -30,31 +33,74 @@ class ReportSender:
         self._state = state
         self._outbox = outbox
         self._settings_due = 0.0
+        self._plans_in_bytes = False
+        self._failed_sends = 0
+        self._failures = FailureLog("the service answers again")
+        self._usage_failures = FailureLog("the service takes sizes and traffic")
+
+    def step(self) -> float:
+        try:
+            sent = self.send_next()
+        except (RefusedError, UnavailableError) as error:
+            self._failures.report(f"reports wait on disk: {error}")
+            self._failed_sends += 1
+            longest = min(_LONGEST_OUTAGE_PAUSE_SECONDS, self._outbox.slot_seconds or 5)
+            return pause_after(error, min(2 ** min(self._failed_sends, 10) / 2, longest))
+        self._failures.recovered()
+        self._failed_sends = 0
+        return 0 if sent else IDLE_SECONDS
 
     def send_next(self) -> bool:
         """False if no report waits. Raises the client's error if the report must wait longer."""
         report = self._outbox.oldest_report()
         if report or time.monotonic() >= self._settings_due:
-            # Under another slot length, the report's number would mean another time.
-            seconds = self._client.tenant(self._state.tenant).slot_seconds
+            tenant = self._client.tenant(self._state.tenant)
             self._settings_due = time.monotonic() + _SETTINGS_SECONDS
-            if seconds != self._outbox.slot_seconds:
-                self._outbox.use_slot_seconds(seconds, time.time())
+            self._plans_in_bytes = tenant.settings.get("unit") == "bytes"
+            # Under another slot length, the report's number would mean another time.
+            if tenant.slot_seconds != self._outbox.slot_seconds:
+                self._outbox.use_slot_seconds(tenant.slot_seconds, time.time())
                 return True
         if not report:
             return False
-        body: dict[str, Any] = {"source": self._state.station, **vars(report)}
         try:
-            receipt = self._client.report(self._state.tenant, **body)
+            status = self._send(report)
         except RefusedError as refusal:
             if refusal.code == "slot_in_future":
                 self._outbox.undo_clock_jump(report.slot, time.time())
             if not _is_final(refusal):
                 raise
+            body = {"slot": report.slot, "source": self._state.station, "counts": report.counts}
             path = self._state.write_file(f"refused-{report.slot}.json", msgspec.json.encode(body))
             logger.error("the report of slot %d is set aside in %s: %s", report.slot, path, refusal)
         else:
             requests = sum(report.counts.values())
-            logger.info("reported slot %d: %d requests, %s", report.slot, requests, receipt.status)
+            logger.info("reported slot %d: %d requests, %s", report.slot, requests, status)
         self._outbox.remove_report(report.slot)
         return True
+
+    def _send(self, report: SealedReport) -> str:
+        """The counts must not be lost over sizes or traffic, which release 0.1.0 refuses."""
+        send = partial(
+            self._client.report,
+            self._state.tenant,
+            slot=report.slot,
+            counts=report.counts,
+            source=self._state.station,
+        )
+        sizes = report.sizes if self._outbox.steered or self._plans_in_bytes else {}
+        if not (sizes or report.traffic):
+            return send().status
+        try:
+            status = send(sizes=sizes or None, traffic=report.traffic or None).status
+        except RefusedError as refusal:
+            if not _is_final(refusal):
+                raise
+            status = send().status
+            self._usage_failures.report(
+                "reporting counts alone: the service refuses sizes and traffic "
+                f"({refusal.code}). If it is of release 0.1.0, upgrade it"
+            )
+        else:
+            self._usage_failures.recovered()
+        return status

@@ -24,6 +24,16 @@ CREATE TABLE objects (target BLOB PRIMARY KEY, rank INTEGER) WITHOUT ROWID;
 PRAGMA user_version = {_FORMAT};
 COMMIT;
 """
+# Release 0.1.0 passes over these, so the format's number stays and an upgrade can be undone.
+_ADDED_TABLES = """
+CREATE TABLE IF NOT EXISTS sizes (
+    slot INTEGER, content TEXT, size INTEGER, PRIMARY KEY (slot, content)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS traffic (
+    slot INTEGER, name TEXT, amount INTEGER, PRIMARY KEY (slot, name)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS entries (
+    key INTEGER PRIMARY KEY, content INTEGER, host TEXT, target BLOB, start INTEGER,
+    length INTEGER, disk_bytes INTEGER, size INTEGER, stored_at REAL);
+"""
 
 
 def default_folder(tenant: str, station: str) -> Path:
@@ -104,6 +114,7 @@ class AgentState:
                     f"the state folder {self.folder} belongs to tenant {owner[0]}, "
                     f"station {owner[1]}: give another --state-dir"
                 )
+            database.executescript(_ADDED_TABLES)
 
     @contextmanager
     def _naming_failures(self) -> Iterator[None]:

@@ -1,0 +1,127 @@
+"""What the cache may hold, by the keys under which the policy knows it.
+
+The text of a million entries would not fit in memory, so it stays in the state's database.
+"""
+
+import sqlite3
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+import msgspec
+
+from forecache.agent.backends import CacheEntry, request_target
+from forecache.agent.state import AgentState
+from forecache.logs.content_ids import split_content
+from forecache.steering import keys_of
+
+_PAGE_ROWS = 20_000
+_AMONG = "IN (SELECT value FROM json_each(?))"
+
+
+class StoredEntry(NamedTuple):
+    """An entry that the log showed in the cache. A size of -1 is unknown."""
+
+    key: int
+    content: int
+    host: str
+    target: bytes
+    start: int
+    length: int
+    disk_bytes: int
+    size: int
+    """Of the whole object, of which the entry may be a slice."""
+    stored_at: float
+
+    @property
+    def entry(self) -> CacheEntry:
+        return CacheEntry(self.host, self.target, self.start)
+
+
+def entry_keys(entries: Iterable[CacheEntry]) -> list[int]:
+    names = [f"{host} {offset} {target.decode('latin-1')}" for host, target, offset in entries]
+    keys: list[int] = keys_of(names).tolist()
+    return keys
+
+
+def content_keys(contents: Iterable[str]) -> list[int]:
+    """Ids that ask for the same bytes share a key, so that a typed pin meets its logged id."""
+    keys: list[int] = keys_of([_spelling(content) for content in contents]).tolist()
+    return keys
+
+
+def _spelling(content: str) -> str:
+    if content.isascii() and " " not in content and "\\" not in content:
+        return content
+    target = split_content(content)[1]
+    return content.removesuffix(target) + (request_target(target) or b"").decode("latin-1")
+
+
+class EntryTable:
+    """The entries, each from the line that shows it until its purge. For one thread.
+
+    Changes stay in memory until `save`, so a newcomer that is purged at once costs no write.
+    """
+
+    def __init__(self, state: AgentState) -> None:
+        self._state = state
+        self._changed: dict[int, StoredEntry | None] = {}
+
+    def get(self, keys: Collection[int]) -> dict[int, StoredEntry]:
+        saved = [key for key in keys if key not in self._changed]
+        found = {row.key: row for row in self._select(f"key {_AMONG}", _json(saved))}
+        return found | {key: row for key in keys if (row := self._changed.get(key))}
+
+    def put(self, row: StoredEntry) -> None:
+        self._changed[row.key] = row
+
+    def suspect(self, content: int, entries: list[CacheEntry]) -> list[int]:
+        """List entries that no line has shown, so that they can be purged. Returns their keys."""
+        keys = entry_keys(entries)
+        for key, entry in zip(keys, entries, strict=True):
+            self.put(StoredEntry(key, content, *entry, -1, -1, -1, 0.0))
+        return keys
+
+    def remove(self, keys: Iterable[int]) -> None:
+        self._changed.update(dict.fromkeys(keys))
+
+    def save(self, database: sqlite3.Connection) -> None:
+        removed = [(key,) for key, row in self._changed.items() if not row]
+        database.executemany("DELETE FROM entries WHERE key = ?", removed)
+        rows = filter(None, self._changed.values())
+        database.executemany("REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        self._changed = {}
+
+    def all(self) -> Iterator[list[StoredEntry]]:
+        return self._pages("?", 1)
+
+    def of_contents(self, contents: Iterable[int]) -> Iterator[list[StoredEntry]]:
+        return self._pages(f"content {_AMONG}", _json(contents))
+
+    def stored_until(self, moment: float) -> Iterator[list[StoredEntry]]:
+        return self._pages("stored_at <= ?", moment)
+
+    def of_host(self, host: str) -> Iterator[list[StoredEntry]]:
+        return self._pages("host = ?", host)
+
+    def _pages(self, condition: str, value: object) -> Iterator[list[StoredEntry]]:
+        """Saves as it goes, so the caller may remove any number of rows between pages."""
+        first = -(2**63)
+        while True:
+            with self._state.transaction() as database:
+                self.save(database)
+            query = f"{condition} AND key >= ? ORDER BY key LIMIT {_PAGE_ROWS}"
+            rows = self._select(query, value, first)
+            if rows:
+                yield rows
+            if len(rows) < _PAGE_ROWS:
+                return
+            first = rows[-1].key + 1
+
+    def _select(self, condition: str, *values: object) -> list[StoredEntry]:
+        with self._state.transaction() as database:
+            rows = database.execute(f"SELECT * FROM entries WHERE {condition}", values)
+            return list(map(StoredEntry._make, rows))
+
+
+def _json(keys: Iterable[int]) -> str:
+    return msgspec.json.encode(list(keys)).decode()
