@@ -1,0 +1,1 @@
+"""Steered caches beside libcachesim's, on the same requests."""
