@@ -81,6 +81,12 @@ def test_how_a_zones_name_was_read_is_said(read):
     assert "PST is read as UTC+08:00" in read(table, timezone="Asia/Manila").files[0].notes[0]
 
 
+@pytest.mark.parametrize("zone", ["+0é00", "America", "__init__/x", "../../etc/passwd", "\0"])
+def test_a_damaged_zone_makes_an_unreadable_time(zone):
+    with pytest.raises(ValueError, match="is not a time"):
+        TimeParser().stamp_seconds(f"03/Mar/2025:01:00:05 {zone}")
+
+
 def test_twelve_at_night_is_midnight():
     assert TimeParser().seconds("2025-03-03 12:00 AM") == START
 

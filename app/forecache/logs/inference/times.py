@@ -34,6 +34,7 @@ _WRITTEN = re.compile(
 )
 _SECONDS = re.compile(r":(?<=:\d\d:)([0-5]\d(?:\.\d+)?)(?![:,.\d])")
 _parse_date = lru_cache(4096)(parse)
+_zone_names = cache(available_timezones)
 _EXCEL_EPOCH = datetime.fromisoformat("1899-12-30")
 
 
@@ -59,7 +60,7 @@ def _fixed_zone(text: str) -> tzinfo | None:
 def _abbreviations(year: int, zone: tzinfo | None = None) -> dict[str | None, set[timedelta]]:
     """What names such as CET meant in that year: in one zone, or else anywhere."""
     # PST and CDT are taken to be North America's, unless --timezone names one of these.
-    names = [] if zone else available_timezones() - {"Asia/Manila", "America/Havana", "Cuba"}
+    names = [] if zone else _zone_names() - {"Asia/Manila", "America/Havana", "Cuba"}
     offsets: dict[str | None, set[timedelta]] = {}
     for each in [zone] if zone else map(ZoneInfo, names):
         for moment in (datetime(year, month, 15, tzinfo=each) for month in (1, 7)):
@@ -98,7 +99,7 @@ class TimeParser:
                 seconds = self._number(text.replace(grouped[1], ""))
             else:
                 seconds = self._date(text)
-        except (ValueError, OverflowError, re.error, ZoneInfoNotFoundError, OSError):
+        except (ValueError, OverflowError, re.error):
             raise ValueError(f"{text[:60]!r} is not a time (see --time-format)") from None
         if not 0 <= seconds < YEAR_9998:
             raise ValueError(f"{text[:60]!r} is not between the years 1970 and 9998")
@@ -165,8 +166,10 @@ class TimeParser:
         return dotted or self.date_order.decide(date) == "day-first"
 
     def _zone_of(self, name: str, year: int) -> tzinfo:
-        if not name.isalpha() or _fixed_zone(name):
-            return (_fixed_zone(name) or ZoneInfo(name)) if name else self._zone
+        if zone := _fixed_zone(name) if name else self._zone:
+            return zone
+        if "/" in name and name in _zone_names():
+            return ZoneInfo(name)
         own = _abbreviations(year, self._zone).get(name)
         offsets = own or _abbreviations(year).get(name, set())
         if len(offsets) > 1:
@@ -174,7 +177,9 @@ class TimeParser:
                 f"{name!r} names several time zones: give --timezone with the one that is meant, "
                 "such as America/Chicago or Asia/Kolkata"
             )
-        (self.named_zones[name],) = map(timezone, offsets)
+        if not offsets:
+            raise ValueError(name)
+        self.named_zones[name] = timezone(min(offsets))
         return self.named_zones[name]
 
 
