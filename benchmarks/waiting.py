@@ -67,10 +67,15 @@ async def measure(server: Server, metro: Tenant, read: str, count: int) -> dict[
     agents = await asyncio.gather(*map(join, range(count)))
     start = cpu_seconds(server)
     await asyncio.gather(*map(poll, agents))
-    costs["poll"], start = cpu_seconds(server) - start, cpu_seconds(server)
-    await asyncio.gather(*(agent.read(5, 304) for agent in agents))
+    costs["poll"] = cpu_seconds(server) - start
+    # One that waits throughout, as some always do in a fleet.
+    first = await join(count)
+    watching = asyncio.create_task(first.read(WAIT_SECONDS, 200))
+    await asyncio.gather(*(agent.read(1, 304) for agent in agents))
+    start = cpu_seconds(server)
+    await asyncio.gather(*(agent.read(1, 304) for agent in agents))
     costs["time out"], start = cpu_seconds(server) - start, cpu_seconds(server)
-    waits = asyncio.gather(*(agent.read(WAIT_SECONDS, 200) for agent in agents))
+    waits = asyncio.gather(watching, *(agent.read(WAIT_SECONDS, 200) for agent in agents))
     await settle()
     costs["start"], start = cpu_seconds(server) - start, cpu_seconds(server)
     await asyncio.sleep(IDLE_SECONDS)
@@ -80,7 +85,7 @@ async def measure(server: Server, metro: Tenant, read: str, count: int) -> dict[
     published = time.monotonic()
     await waits
     costs["wake"], costs["delay"] = cpu_seconds(server) - start, time.monotonic() - published
-    for agent in agents:
+    for agent in (first, *agents):
         agent.writer.close()
     return costs
 

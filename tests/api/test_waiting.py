@@ -59,6 +59,19 @@ def test_only_a_request_that_has_the_current_reply_waits(tenant):
         assert_problem(tenant.get(MANIFEST, wait=seconds), 422, "invalid_request", "wait")
 
 
+def test_a_wait_that_follows_another_needs_no_read_and_still_hears_of_a_plan(
+    pool, tenant, monkeypatch
+):
+    tenant.feed([{"a": 1}])
+    first, etag = start_waiting(pool, tenant), tenant.get(MANIFEST).headers["ETag"]
+    assert waited(tenant, MANIFEST, 0.01, etag).status_code == 304
+    with monkeypatch.context() as patch:
+        patch.setattr("forecache.service.queries.plans.find", None)
+        assert waited(tenant, MANIFEST, 1, etag).status_code == 304
+    tenant.report(2, {"a": 1})
+    assert waited(tenant, MANIFEST, 60, etag).json()["plan"] == first.result().json()["plan"] == 2
+
+
 def test_a_station_hears_of_a_pin_before_any_plan_and_of_its_tenants_end(pool, client, tenant):
     reply = start_waiting(pool, tenant, "stations/cell/steering")
     tenant.patch_catalog({"a": {"pinned": True}})

@@ -6,7 +6,7 @@ noticed. LISTEN would be quicker, but works neither on SQLite nor through a tran
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from starlette.requests import Request
@@ -15,11 +15,13 @@ from starlette.responses import Response
 from forecache.api.http.access import Authenticator
 from forecache.api.http.pools import WorkerPools
 from forecache.api.http.problems import ProblemError
+from forecache.api.http.replies import conditional_reply
 from forecache.errors import ForecacheError
+from forecache.replies.encoding import TaggedBody
 from forecache.service import Service
 from forecache.service.queries import plans
 
-POLL_SECONDS = 0.25
+POLL_SECONDS = 0.5
 # A new plan wakes a whole fleet. So many are answered at a time, and other requests get between.
 _TURNS = 3
 _UNKNOWN = object()
@@ -33,6 +35,8 @@ class _TenantWaiters:
     turns: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(_TURNS))
     mark: object = _UNKNOWN
     """As `plans.marks` last gave it."""
+    tags: dict[int, str] = field(default_factory=dict)
+    """The ETags given under that mark, by the hash of their address."""
 
     def wake(self) -> None:
         for waker in self.wakers:
@@ -64,7 +68,8 @@ class PlanWaiters:
                     mark = (await self._marks([tenant])).get(tenant)
                     waiters.mark = mark if waiters.mark is _UNKNOWN else waiters.mark
                 waker.clear()
-                response = await answer()
+                response = self._known_304(request, waiters, seconds)
+                response = response or await self._answer(request, waiters, answer)
             if response.status_code != 304:
                 return response
             started, gone = clock(), asyncio.create_task(_until_disconnected(request, waker))
@@ -80,11 +85,27 @@ class PlanWaiters:
                         if not (self._stopping or gone.done()):
                             # Its key may have been revoked meanwhile.
                             await self._keys.identify(request.headers, f"/v1/tenants/{tenant}")
-                            response = await answer()
+                            response = await self._answer(request, waiters, answer)
             finally:
                 gone.cancel()
                 request.scope["waited"] = clock() - started
             return response
+
+    def _known_304(
+        self, request: Request, waiters: _TenantWaiters, seconds: float
+    ) -> Response | None:
+        """Most waits follow another, and need no read: the next poll would show a newer plan."""
+        etag = waiters.tags.get(_address(request))
+        if etag != request.headers["if-none-match"] or seconds < 2 * POLL_SECONDS:
+            return None
+        return conditional_reply(request, TaggedBody(b"", etag))
+
+    async def _answer(self, request: Request, waiters: _TenantWaiters, answer: Answer) -> Response:
+        tags = waiters.tags  # If the mark changes meanwhile, nobody reads these any more.
+        response = await answer()
+        if len(tags) < self._service.config.max_sources:
+            tags[_address(request)] = response.headers["etag"]
+        return response
 
     @contextmanager
     def _registered(self, tenant: str, waker: asyncio.Event) -> Iterator[_TenantWaiters]:
@@ -111,17 +132,27 @@ class PlanWaiters:
     async def _poll(self) -> None:
         while self._tenants and not self._stopping:
             await asyncio.sleep(POLL_SECONDS)
-            # No plan is published while the database is down, so there is only more to wait for.
-            with suppress(ForecacheError, ProblemError):
-                asked = {t: each for t, each in self._tenants.items() if each.mark is not _UNKNOWN}
+            asked = {t: each for t, each in self._tenants.items() if each.mark is not _UNKNOWN}
+            try:
                 marks = await self._marks(list(asked))
-                for tenant, waiters in asked.items():
-                    if waiters.mark != marks.get(tenant):
-                        waiters.mark = marks.get(tenant)
-                        waiters.wake()
+            except (ForecacheError, ProblemError):
+                for waiters in asked.values():
+                    waiters.tags = {}  # So that each one's next request learns of the fault.
+                continue
+            for tenant, waiters in asked.items():
+                if waiters.mark != marks.get(tenant):
+                    waiters.mark, waiters.tags = marks.get(tenant), {}
+                    waiters.wake()
 
     async def _marks(self, tenants: list[str]) -> dict[str, object]:
         return await self._pools.read.run("/waiting", plans.marks, self._service, tenants)
+
+
+def _address(request: Request) -> int:
+    query = [
+        each for each in request.scope["query_string"].split(b"&") if not each.startswith(b"wait=")
+    ]
+    return hash((request.scope["path"], *query))
 
 
 async def _until_disconnected(request: Request, waker: asyncio.Event) -> None:
