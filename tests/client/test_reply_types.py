@@ -16,13 +16,15 @@ RELEASED_FIELDS = {
     "Tenant": "tenant cache_size slot_seconds status settings etag",
     "TenantStatus": "last_closed_slot contents plan",
 }
+LATER_FIELDS = {"Placement": [("map_success", None), ("map_skipped", None)]}
 
 
 @pytest.mark.parametrize(("name", "fields"), RELEASED_FIELDS.items())
 def test_an_exported_reply_is_a_frozen_dataclass_with_its_released_fields_in_order(name, fields):
     names = fields.split()
     reply = getattr(forecache, name)(*range(len(names)))
-    assert list(dataclasses.asdict(reply).items()) == [(n, i) for i, n in enumerate(names)]
+    released = [(n, i) for i, n in enumerate(names)]
+    assert list(dataclasses.asdict(reply).items()) == released + LATER_FIELDS.get(name, [])
     with pytest.raises(dataclasses.FrozenInstanceError):
         setattr(reply, names[0], 1)
 

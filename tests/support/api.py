@@ -55,6 +55,12 @@ class Tenant:
     def patch_catalog(self, contents):
         return self.client.patch(f"{self.path}/catalog", json={"contents": contents})
 
+    def put_stations(self, stations):
+        return self.client.put(f"{self.path}/stations", json={"stations": stations})
+
+    def patch_stations(self, stations):
+        return self.client.patch(f"{self.path}/stations", json={"stations": stations})
+
     def post(self, route):
         return self.client.post(f"{self.path}/{route}")
 

@@ -27,6 +27,7 @@ from forecache.api.routes import (
     plans,
     reports,
     solve,
+    stations,
     tenants,
     traffic,
 )
@@ -42,7 +43,7 @@ and serves the best caching probabilities and each station's list.
 To try it: create a tenant, send it a report, then read its placement.
 """
 # The busiest routes come first, since matching goes down the list.
-_MODULES = (plans, reports, traffic, tenants, catalog, solve, keys, health, dashboard)
+_MODULES = (plans, reports, stations, traffic, tenants, catalog, solve, keys, health, dashboard)
 # Generated clients name their classes after the schemas, so those keep their released names.
 _SCHEMA_NAMES = {
     "FullTenantStatus": "TenantStatus",

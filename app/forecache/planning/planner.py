@@ -219,7 +219,8 @@ class Planner:
         fixed_contents: bool,
     ) -> SlotDelta:
         """`_take_in`, and then how the regions' standing forecasts fared."""
-        fleet = self.deciding_forecast() if by_region and self._trained else None
+        is_trained = by_region and next(iter(self.specs)) in self._trained
+        fleet = self.deciding_forecast() if is_trained else None
         delta = self._take_in(slot, counts, sizes, fixed_contents)
         return replace(delta, regions=self.regions.assess(by_region, self.placer, fleet))
 

@@ -27,7 +27,10 @@ class RegionForecast(NamedTuple):
 
     def at(self, positions: Indices, fleet: Floats) -> Floats:
         """The blend at these positions."""
-        return (1 - self.weight) * fleet[positions] + self.weight * self.own_at(positions)
+        return self.blend(positions, fleet[positions])
+
+    def blend(self, positions: Indices, fleet_there: Floats) -> Floats:
+        return (1 - self.weight) * fleet_there + self.weight * self.own_at(positions)
 
     def own_at(self, positions: Indices) -> Floats:
         if not len(self.positions):

@@ -41,6 +41,13 @@ class _ForCacheSize(FromPlan):
 class Placement(Solution, _ForCacheSize):
     """A plan's caching probabilities, most popular first."""
 
+    map_success: float | None = doc(
+        "Only with registered stations: the expected success of all the manifests that were "
+        "planned on the map, or null if none was.",
+        default=None,
+    )
+    map_skipped: str | None = doc("Likewise: why the map was too large, if it was.", default=None)
+
 
 class ForecastItem(Reply):
     """A content, and its forecast share of the requests."""

@@ -10,6 +10,7 @@ from forecache.service.context import Service, tenant_row
 from forecache.service.errors import UnacceptableError
 from forecache.service.settings import stored_settings
 from forecache.service.state import loading
+from forecache.service.state.station_publishing import check_pins_fit_stations
 from forecache.service.state.update import TenantUpdate, commit, tenant_lock
 from forecache.storage import DamagedError
 from forecache.validation import shown, whole_if_possible
@@ -40,7 +41,8 @@ def patch(service: Service, tenant: str, changes: Mapping[str, CatalogChange]) -
     with tenant_lock(service, tenant):
         stored = loading.StoredTenant(service, tenant)
         catalog = _changed(before := stored.catalog(), changes)
-        check_pins_fit(Placer(ContentIndex(), stored.settings.rules(catalog)))
+        check_pins_fit(Placer(ContentIndex(), rules := stored.settings.rules(catalog)))
+        check_pins_fit_stations(rules, stored.stations())
         if catalog == before:
             return commit(stored, _UNCHANGED)
         return commit(

@@ -12,6 +12,7 @@ from forecache.service.ingest.retraining import RetrainingPass
 from forecache.service.preconditions import UNCONDITIONAL, Precondition
 from forecache.service.settings import TenantSettings, stored_settings
 from forecache.service.state.loading import StoredTenant
+from forecache.service.state.station_publishing import check_pins_fit_stations
 from forecache.service.state.update import (
     TenantUpdate,
     commit,
@@ -83,7 +84,8 @@ def _change(stored: StoredTenant, new: TenantSettings) -> None:
     service, tenant, old = stored.service, stored.name, stored.settings
     with service.database.read() as session:
         _check_slot_length(session, tenant, old, new)
-    check_pins_fit(Placer(ContentIndex(), new.rules(stored.catalog())))
+    check_pins_fit(Placer(ContentIndex(), rules := new.rules(stored.catalog())))
+    check_pins_fit_stations(rules, stored.stations())
     retraining = RetrainingPass(stored, new)
 
     def write_rows(session: Session) -> None:

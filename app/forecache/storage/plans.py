@@ -21,6 +21,9 @@ class PlanRow(NamedTuple):
     forecast: str
     roster: str
     """Names, separated by spaces: a content index, then the deltas that lead to this plan's."""
+    stations: str | None = None
+    layout: str | None = None
+    """Like `stations`, None if no station is registered."""
     plan: int = 0
     slot: int = 0
     published_at: float = 0
@@ -47,6 +50,6 @@ def add(session: Session, tenant: str, row: PlanRow) -> None:
 
 
 def blobs_in_use(session: Session, tenant: str) -> set[str]:
-    query = select(plans.c.placements, plans.c.forecast, plans.c.roster)
+    query = select(*plans.c["placements", "forecast", "roster", "stations", "layout"])
     rows = session.execute(query.where(plans.c.tenant == tenant))
-    return {name for row in rows for names in row for name in names.split()}
+    return {name for row in rows for names in filter(None, row) for name in names.split()}

@@ -100,6 +100,8 @@ plans = _owned_table(
     *_required(sa.BigInteger, "slot"),
     *_required(sa.Double, "cache_size", "published_at"),
     *_required(sa.Text, "predictor", "predictor_key", "placements", "forecast", "roster"),
+    sa.Column("stations", sa.Text),
+    sa.Column("layout", sa.Text),
 )
 
 scores = _owned_table(

@@ -15,6 +15,8 @@ NEEDED = {
     "POST /v1/tenants/{tenant}/rebuild": "manage",
     "PATCH /v1/tenants/{tenant}/catalog": "manage",
     "DELETE /v1/tenants/{tenant}/catalog": "manage",
+    "PUT /v1/tenants/{tenant}/stations": "manage",
+    "PATCH /v1/tenants/{tenant}/stations": "manage",
     "POST /v1/tenants/{tenant}/keys": "manage",
     "GET /v1/tenants/{tenant}/keys": "manage",
     "DELETE /v1/tenants/{tenant}/keys/{id}": "manage",

@@ -97,4 +97,4 @@ def test_every_example_in_the_openapi_document_works(lone):
                     reply = lone.client.request(method, path.format(tenant="metro"), json=example)
                     assert reply.is_success, reply.text
                     tried += 1
-    assert tried == 5
+    assert tried == 7

@@ -88,7 +88,7 @@ def test_the_plan_follows_settings_and_a_catalog_that_changed_meanwhile(service,
 
     midway(meanwhile)
     retraining.rebuild(service, "t")
-    assert plans.load(service, "t", None).manifest("t", "cell") == (["a"], 1)
+    assert plans.load(service, "t", None).manifests.manifest("cell") == (["a"], 1)
 
 
 def test_a_rebuild_whose_predictors_changed_meanwhile_commits_nothing(service, midway):

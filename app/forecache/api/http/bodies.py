@@ -27,6 +27,7 @@ class BodyLimit(NamedTuple):
 LARGE = BodyLimit(64, "Send less at a time")
 REPORT = BodyLimit(64, "Split it into partial reports with different sources")
 CATALOG = BodyLimit(64, "Send the catalog in several PATCH requests, which add up")
+STATIONS = BodyLimit(32, "Send the stations in several PATCH requests, which add up")
 SOLVE = BodyLimit(64, "Leave out the least popular contents")
 SETTINGS = BodyLimit(1, "Settings take a few lines: sizes, pins and blocks go in the catalog")
 KEY = BodyLimit(1, 'A new key needs only its role, as in {"role": "read"}')

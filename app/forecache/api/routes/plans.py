@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from fastapi import Query, Request, Response
 
+from forecache.api.http.problems import ProblemError
 from forecache.api.http.replies import CONDITIONAL, conditional_reply, json_reply
 from forecache.api.http.routing import make_router, needs
 from forecache.api.runtime import service_and_pools
@@ -39,6 +40,10 @@ Since = Annotated[
 Search = Annotated[
     str, Query(max_length=MAX_CONTENT_BYTES, description="Only ids that hold this text.")
 ]
+Region = Annotated[str | None, Query(description="This region's, in place of the fleet's.")]
+Following = Annotated[
+    str | None, Query(description="The one that this station follows: its region's, if it has one.")
+]
 Spacing = Annotated[
     Literal["all", "log"],
     Query(description="`log` thins the ranks to at most `limit`, spread out for a chart."),
@@ -66,21 +71,21 @@ async def get_manifest(
         now, before = await pools.plan.run_here(tenant, plans.load_pair, *asked)
     except TooHeavyError:
         return conditional_reply(request, await pools.plan.run(tenant, _manifest, *asked, station))
-    render = partial(_render_manifest, tenant, station, now, before, since)
-    small = sum(len(each.sampler.placement.contents) for each in (now, before) if each) <= _SMALL
+    render = partial(_render_manifest, station, now, before, since)
+    small = sum(e.manifests.contents_to_read(station) for e in (now, before) if e) <= _SMALL
     return conditional_reply(request, render() if small else await pools.read.run(tenant, render))
 
 
 def _manifest(
     service: Service, tenant: str, plan: int | None, since: int | None, station: str
 ) -> TaggedBody:
-    return _render_manifest(tenant, station, *plans.load_pair(service, tenant, plan, since), since)
+    return _render_manifest(station, *plans.load_pair(service, tenant, plan, since), since)
 
 
 def _render_manifest(
-    tenant: str, station: str, now: plans.Plan, before: plans.Plan | None, since: int | None
+    station: str, now: plans.Plan, before: plans.Plan | None, since: int | None
 ) -> TaggedBody:
-    reply = vars(plans.manifest(tenant, station, now, before))
+    reply = vars(plans.manifest(station, now, before))
     if since is None:
         del reply["add"], reply["remove"]
     return tagged(reply)
@@ -114,11 +119,13 @@ async def get_placement(
     plan: PlanNumber = None,
     limit: Limit = DEFAULT_LIMIT,
     offset: Offset = 0,
+    region: Region = None,
     wait: Wait = 0,
 ) -> Response:
     """The best caching probabilities q*, most popular first. Contents with q* = 0 are left out."""
     service, pools = service_and_pools(request)
-    page = await pools.plan.run(tenant, plans.placement_page, service, tenant, plan, limit, offset)
+    asked = (plan, region, limit, offset)
+    page = await pools.plan.run(tenant, plans.placement_page, service, tenant, *asked)
     return conditional_reply(request, page)
 
 
@@ -136,11 +143,15 @@ async def get_popularity(
     offset: Offset = 0,
     search: Search = "",
     spacing: Spacing = "all",
+    region: Region = None,
+    station: Following = None,
     wait: Wait = 0,
 ) -> Response:
     """Each content's forecast share of the coming slot, in falling order and then by id."""
     service, pools = service_and_pools(request)
-    asked = (plan, limit, offset, search, spacing)
+    if region is not None and station is not None:
+        raise ProblemError(422, "invalid_request", "Give either region or station, not both")
+    asked = (plan, limit, offset, search, spacing, region, station)
     reply = await pools.compute.run(tenant, _popularity, service, tenant, *asked)
     return conditional_reply(request, reply)
 
@@ -153,8 +164,10 @@ def _popularity(
     offset: int,
     search: str,
     spacing: str,
+    region: str | None,
+    station: str | None,
 ) -> TaggedBody:
-    row, ranked = ranking.load(service, tenant, plan)
+    row, ranked = ranking.load_for(service, tenant, plan, region, station)
     found = ranked.matching(search)
     rest = found[offset:]
     items = ranked.items(ranking.spread_out(rest, limit) if spacing == "log" else rest[:limit])

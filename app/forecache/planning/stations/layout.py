@@ -1,7 +1,7 @@
 """What the operator has said about stations, and what a plan gives each of them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -43,10 +43,6 @@ def points_of(stations: Stations) -> Floats:
     return points_at(*degrees.reshape(-1, 2).T)
 
 
-def regions_of(stations: Stations) -> list[str]:
-    return sorted({facts.region for facts in stations.values() if facts.region})
-
-
 class Profile(NamedTuple):
     """Stations that are not planned on the map share a placement if they agree in these."""
 
@@ -70,9 +66,12 @@ class MapManifests:
     def numbers(self) -> dict[str, int]:
         return {station: number for number, station in enumerate(self.stations)}
 
-    def manifest(self, station: str) -> tuple[list[str], float]:
+    def held_by(self, station: str) -> NDArray[np.int32]:
         number = self.numbers[station]
-        held = self.held[self.starts[number] : self.starts[number + 1]]
+        return self.held[self.starts[number] : self.starts[number + 1]]
+
+    def manifest(self, station: str) -> tuple[list[str], float]:
+        held = self.held_by(station)
         return self.contents[held].tolist(), math.fsum(self.sizes[held].tolist())
 
     def holders(self, content: str) -> list[str]:
@@ -119,6 +118,14 @@ class FleetManifests:
         placed = with_positions(self.stations)
         return list(placed), points_of(placed)
 
+    @property
+    def regions(self) -> Collection[str]:
+        return self.layout.own_weights.keys() if self.layout else ()
+
+    def in_region(self, region: str | None) -> ContentPlacement:
+        """q* at the tenant's room: the region's, or for None the fleet's."""
+        return self.placement(Profile(region, self.room))
+
     def profile(self, station: str) -> Profile:
         return self.stations.get(station, _UNREGISTERED).profile(self.room)
 
@@ -127,11 +134,11 @@ class FleetManifests:
         find = self._placements.get
         return find(profile) or find(Profile(profile.region, self.room), self._fleet)
 
-    def is_quick(self, station: str, most_contents: int) -> bool:
-        """Whether its manifest comes from no more than so many contents."""
+    def contents_to_read(self, station: str) -> int:
+        """How many contents it takes to give the station's manifest."""
         if self.on_map and station in self.on_map.numbers:
-            return len(self.on_map.contents) <= most_contents
-        return len(self.placement(self.profile(station)).contents) <= most_contents
+            return len(self.on_map.held_by(station))
+        return len(self.placement(self.profile(station)).contents)
 
     def manifest(self, station: str) -> tuple[list[str], float]:
         """The station's contents, most popular first, and their size."""

@@ -16,7 +16,7 @@ from forecache.service.context import Service, tenant_row
 from forecache.service.errors import NotFoundError
 from forecache.service.ingest import folding, summing
 from forecache.service.settings import TenantSettings
-from forecache.service.state.loading import StoredTenant, charge_for_contents
+from forecache.service.state.loading import StoredTenant, charge_for_contents, charge_for_stations
 from forecache.service.state.update import (
     CHECKPOINT_DELTAS,
     TenantUpdate,
@@ -124,20 +124,23 @@ def score_rows(slot: int, scored: Mapping[str, Score]) -> list[ScoreRow]:
 
 def _close(stored: StoredTenant, slot: int) -> int | None:
     service, tenant, started = stored.service, stored.name, time.perf_counter()
+    charge_for_stations(stored.settings, stored.stations())
+    regions = stored.regions()
     with service.database.read() as session:
         on_time = [ref for ref in reports.in_slot(session, tenant, slot) if not ref.waiting]
         late = reports.waiting(session, tenant, before=slot)
     total, fold = folding.sum_and_fold(stored, on_time)
-    late_total = summing.add_up(
-        service, tenant, late, stored.settings.max_contents, stored.regions()
-    )
+    late_total = summing.add_up(service, tenant, late, stored.settings.max_contents, regions)
     sizes, late_sizes = total.sizes, late_total.sizes
     if sizes and late_sizes:
         sizes.merge(late_sizes)
     named = len(total.report.contents) + len(late_total.report.contents)
     charge_for_contents(stored.settings, named)
     planner = stored.take_planner()
-    scored, delta = planner.step(slot, total.counts, late_total.counts, sizes or late_sizes)
+    regional = summing.by_region(regions, total, late_total)
+    scored, delta = planner.step(
+        slot, total.counts, late_total.counts, sizes or late_sizes, regional
+    )
 
     def write_rows(session: Session) -> None:
         tenants.change(session, tenant, closed_through=slot)

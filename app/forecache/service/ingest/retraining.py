@@ -12,7 +12,12 @@ from forecache.service.context import Service, tenant_row
 from forecache.service.errors import NotFoundError
 from forecache.service.ingest import closing, summing
 from forecache.service.settings import TenantSettings
-from forecache.service.state.loading import StoredTenant, charge_for_contents, load_placements
+from forecache.service.state.loading import (
+    StoredTenant,
+    charge_for_contents,
+    charge_for_stations,
+    load_placements,
+)
 from forecache.service.state.update import TenantUpdate, commit, retraining_lock, tenant_lock
 from forecache.storage import DamagedError, Session, reports, scores, slots, tenants
 from forecache.storage.errors import BusyError
@@ -35,6 +40,7 @@ class RetrainingPass:
     ) -> None:
         self._stored, self._settings, self._without = stored, settings, without
         charge_for_contents(settings, stored.row.contents)
+        charge_for_stations(settings, stored.stations())
         self._read: dict[int, _ReadSlot] = {}
         self._through = -1
         self._learnt_late: list[reports.ReportRef] = []
@@ -56,8 +62,9 @@ class RetrainingPass:
             StoredTenant(self._stored.service, self._stored.name),
             len(self._read),
         )
+        regions = self._stored.regions()
         for slot, total in self._slots(with_waiting=True):
-            planner.learn(slot, total.counts, total.sizes)
+            planner.learn(slot, total.counts, total.sizes, summing.by_region(regions, total))
         return len(self._read) - before
 
     def finish(self, planner: Planner) -> tuple[StoredTenant, TenantUpdate]:
@@ -87,10 +94,13 @@ class RetrainingPass:
         afresh = len(added) == len(new.specs) or new.slot_seconds != old.slot_seconds
         kept = None if afresh else self._stored.take_planner()
         planner = self._planner(added, kept) if kept else self.fresh_planner()
+        regions = self._stored.regions() if afresh else {}
         # A waiting report reaches the kept predictors with the next slot, and so must the new.
         for slot, total in self._slots(with_waiting=afresh) if added else ():
-            sizes = total.sizes if afresh else None
-            scored, _ = planner.step(slot, total.counts, sizes=sizes, fixed_contents=not afresh)
+            sizes, regional = total.sizes if afresh else None, summing.by_region(regions, total)
+            scored, _ = planner.step(
+                slot, total.counts, None, sizes, regional, fixed_contents=not afresh
+            )
             self._scores += closing.score_rows(slot, scored)
         if kept:
             trainee, planner = planner, self._planner(new.specs.values(), kept)

@@ -1,6 +1,6 @@
 """Adding stored reports up."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,6 +10,7 @@ import numpy as np
 
 from forecache.arrays import Floats, Indices, Mask
 from forecache.planning import ContentIndex, SizeTable
+from forecache.planning.regions import RegionCounts
 from forecache.planning.sizes import Slots, newer_or_larger
 from forecache.service.context import Service
 from forecache.service.ingest.stored_report import StoredReport
@@ -51,6 +52,16 @@ class SlotSum:
             region: dict(zip(map(name, positions.tolist()), counts.tolist(), strict=True))
             for region, (positions, counts) in self.report.regions.items()
         }
+
+
+def by_region(region_of: Mapping[str, str], *sums: SlotSum) -> RegionCounts:
+    """Every present region's part of these sums. A folded slot may hold others, which are gone."""
+    totals: dict[str, Counter[str]] = {region: Counter() for region in region_of.values()}
+    for each in sums:
+        for region, counts in each.regions.items():
+            if region in totals:
+                totals[region].update(counts)
+    return totals
 
 
 def add_up(

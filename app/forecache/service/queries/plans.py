@@ -1,29 +1,27 @@
 """Reading published plans: the placement, and each station's manifest."""
 
+from collections.abc import Collection
 from itertools import filterfalse
 from typing import NamedTuple
 
-from forecache.planning import ContentPlacement, ManifestSampler
+from forecache.planning import ContentPlacement
+from forecache.planning.stations.layout import FleetManifests
 from forecache.replies.encoding import TaggedBody, for_encoding, tagged
 from forecache.replies.plans import Manifest, Placement, PlacementItem, Solution
 from forecache.service.context import Service, tenant_row
 from forecache.service.errors import GoneError, NotFoundError
 from forecache.service.queries import history
-from forecache.service.state import loading
-from forecache.service.state.memory_cache import id_bytes
+from forecache.service.state import station_loading
 from forecache.storage import DamagedError, Session, plans, tenants
 from forecache.storage.plans import KEPT_PLANS, PlanRow
-from forecache.validation import whole_if_possible
+from forecache.validation import did_you_mean, shown, whole_if_possible
 
 
 class Plan(NamedTuple):
     """A published plan, ready to be read."""
 
     row: PlanRow
-    sampler: ManifestSampler
-
-    def manifest(self, tenant: str, station: str) -> tuple[list[str], float]:
-        return self.sampler.manifest(tenant, station, self.row.cache_size)
+    manifests: FleetManifests
 
 
 def find(session: Session, tenant: str, plan: int | None) -> PlanRow:
@@ -60,15 +58,22 @@ def marks(service: Service, names: list[str]) -> dict[str, object]:
 def load(service: Service, tenant: str, plan: int | None) -> Plan:
     with service.database.read() as session:
         row = find(session, tenant, plan)
-    sampler: ManifestSampler | None = service.cache.get((row.placements, row.predictor_key))
-    if sampler is None:
+    manifests = station_loading.cached_manifests(service, row)
+    if manifests is None:
         # Found again in a snapshot, so that a plan dropped meanwhile is gone, not damaged.
         with service.database.snapshot() as session:
             row = find(session, tenant, row.plan)
-            loaded = loading.load_placements(session, tenant, row.placements)[row.predictor_key]
-        sampler = ManifestSampler(loaded)
-        service.cache.put((row.placements, row.predictor_key), sampler, id_bytes(loaded.contents))
-    return Plan(row, sampler)
+            manifests = station_loading.load_manifests(service, session, tenant, row)
+    return Plan(row, manifests)
+
+
+def check_region(tenant: str, region: str | None, known: Collection[str]) -> None:
+    if region is not None and region not in known:
+        remedy = did_you_mean(region, known) or f"see GET /v1/tenants/{tenant}/regions"
+        raise NotFoundError(
+            "region_not_found",
+            f"No station of tenant {tenant!r} is in region {shown(region)}: {remedy}",
+        )
 
 
 def load_pair(
@@ -84,12 +89,12 @@ def load_pair(
         return now, None
 
 
-def manifest(tenant: str, station: str, now: Plan, before: Plan | None) -> Manifest:
+def manifest(station: str, now: Plan, before: Plan | None) -> Manifest:
     """The station's manifest and, given an earlier plan, how it differs from that plan's."""
-    contents, size = now.manifest(tenant, station)
+    contents, size = now.manifests.manifest(station)
     add = remove = None
     if before:
-        had, _ = before.manifest(tenant, station)
+        had, _ = before.manifests.manifest(station)
         add, remove = _missing_from(had, contents), _missing_from(contents, had)
     return Manifest(now.row.plan, now.row.slot, contents, whole_if_possible(size), add, remove)
 
@@ -105,13 +110,20 @@ def solution(placement: ContentPlacement, part: slice = slice(None)) -> Solution
 
 
 def placement_page(
-    service: Service, tenant: str, plan: int | None, limit: int, offset: int
+    service: Service, tenant: str, plan: int | None, region: str | None, limit: int, offset: int
 ) -> TaggedBody:
     """Each tenant keeps its last page, since many readers ask for the same one."""
-    row, sampler = load(service, tenant, plan)
-    page: TaggedBody | None = service.cache.get(("page", tenant), (row, limit, offset))
+    row, manifests = load(service, tenant, plan)
+    check_region(tenant, region, manifests.regions)
+    asked = (row, region, limit, offset)
+    page: TaggedBody | None = service.cache.get(("page", tenant), asked)
     if page is None:
-        part = vars(solution(sampler.placement, slice(offset, offset + limit)))
-        page = tagged(Placement(row.plan, row.slot, whole_if_possible(row.cache_size), **part))
-        service.cache.put(("page", tenant), page, len(page.body), (row, limit, offset))
+        part = vars(solution(manifests.in_region(region), slice(offset, offset + limit)))
+        reply = vars(Placement(row.plan, row.slot, whole_if_possible(row.cache_size), **part))
+        del reply["map_success"], reply["map_skipped"]
+        if layout := manifests.layout:
+            reply["map_success"] = layout.on_map.success if layout.on_map else None
+            reply["map_skipped"] = layout.map_skipped
+        page = tagged(reply)
+        service.cache.put(("page", tenant), page, len(page.body), asked)
     return page

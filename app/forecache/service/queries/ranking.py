@@ -1,17 +1,20 @@
 """Reading a plan's whole forecast: every content, most popular first."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from forecache.arrays import Floats, Indices, Mask
+from forecache.planning import ContentPlacement
+from forecache.planning.shortlists import RegionForecast
 from forecache.replies.encoding import for_encoding
 from forecache.replies.plans import PopularityItem
 from forecache.service.context import Service
 from forecache.service.queries import plans
-from forecache.service.state import formats, loading
+from forecache.service.state import formats, loading, station_formats
 from forecache.storage.plans import PlanRow
 
 _TEXT = np.dtypes.StringDType()
@@ -29,6 +32,28 @@ class Ranking:
     sizes: Floats | None
     """As reported, with NaN where none was."""
     repeated: Mask
+    id_ranks: Indices
+    """Where each would stand in order of id."""
+    regions: Mapping[str, RegionForecast]
+
+    def in_region(self, region: str, placed: ContentPlacement, top: int | None = None) -> Self:
+        """The region's ranking, or only so much of it that the `top` ranks are right."""
+        own, ranks = self.regions[region], np.arange(len(self.order))
+        if top is not None:  # Only a region's own requests can lift a content past others.
+            ranks = np.flatnonzero((ranks < top) | np.isin(self.order, own.positions))
+        popularity = own.blend(self.order[ranks], self.popularity[ranks])
+        order = np.lexsort((self.id_ranks[ranks], -popularity))
+        ranks = ranks[order]
+        return replace(
+            self,
+            order=self.order[ranks],
+            popularity=popularity[order],
+            abstained=self.abstained[ranks],
+            probability=_probabilities(placed),
+            sizes=None if self.sizes is None else self.sizes[ranks],
+            repeated=self.repeated[ranks],
+            id_ranks=self.id_ranks[ranks],
+        )
 
     def matching(self, text: str) -> Indices:
         """The ranks, from 0, of the contents whose id holds this text."""
@@ -70,16 +95,45 @@ def load(service: Service, tenant: str, plan: int | None) -> tuple[PlanRow, Rank
     forecast, (sizes, repeated) = formats.unpack_forecast(arrays), formats.unpack_facts(arrays)
     contents = ids.astype(_TEXT)
     by_id = np.argsort(contents, kind="stable")
-    order = by_id[np.argsort(-forecast.popularity[by_id], kind="stable")]
+    id_ranks = np.argsort(-forecast.popularity[by_id], kind="stable")
+    order, regions = by_id[id_ranks], station_formats.unpack_region_forecasts(arrays)
     ranking = Ranking(
         contents,
         order,
         forecast.popularity[order],
         np.zeros(len(order), bool) if forecast.abstained is None else forecast.abstained[order],
-        dict(zip(placement.contents, placement.probability.tolist(), strict=True)),
+        _probabilities(placement),
         None if sizes is None else sizes[order],
         repeated[order],
+        id_ranks,
+        regions,
     )
-    size = sum(map(len, ids)) + 50 * len(order) + 200 * len(placement.contents)
+    size = sum(map(len, ids)) + 58 * len(order) + 200 * len(placement.contents)
+    size += sum(16 * len(each.positions) for each in regions.values())
     service.cache.put(("ranking", tenant), ranking, size, row.forecast)
     return row, ranking
+
+
+def load_for(
+    service: Service, tenant: str, plan: int | None, region: str | None, station: str | None
+) -> tuple[PlanRow, Ranking]:
+    """A region's ranking, the one that a station follows, or with neither the fleet's."""
+    row, fleet = load(service, tenant, plan)
+    if region is None and station is None:
+        return row, fleet
+    manifests = plans.load(service, tenant, row.plan).manifests
+    plans.check_region(tenant, region, manifests.regions)
+    region = region if station is None else manifests.profile(station).region
+    if region is None:
+        return row, fleet
+    # Again one per tenant, so that regions do not each keep a copy of the catalog.
+    key, version = ("regional ranking", tenant), (row.forecast, region)
+    ranking: Ranking | None = service.cache.get(key, version)
+    if ranking is None:
+        ranking = fleet.in_region(region, manifests.in_region(region))
+        service.cache.put(key, ranking, 34 * len(ranking.order), version)
+    return row, ranking
+
+
+def _probabilities(placement: ContentPlacement) -> dict[str, float]:
+    return dict(zip(placement.contents, placement.probability.tolist(), strict=True))

@@ -14,23 +14,27 @@ from forecache.storage.tenants import TenantRow
 
 
 def read(service: Service, tenant: str, station: str, limit: int) -> TaggedBody:
-    """A `replies.plans.Steering`. What all stations have in common is encoded once."""
+    """A `replies.plans.Steering`. What a region's stations have in common is encoded once."""
     with service.database.read() as session:
         row = tenant_row(session, tenant)
-    key = ("steering", tenant, limit)
+    manifests, region = None, None
+    is_asp = stored_settings(row.settings).objective == "asp"
+    if row.plan is not None:
+        manifests = plans.load(service, tenant, row.plan).manifests
+        region = manifests.profile(station).region
+    key = ("steering", tenant, region, limit)
     common: dict[str, Any] | None = service.cache.get(key, row.version)
     if common is None:
         common = {
-            n: msgspec.Raw(msgspec.json.encode(v)) for n, v in _common(service, row, limit).items()
+            n: msgspec.Raw(msgspec.json.encode(v))
+            for n, v in _common(service, row, region, limit).items()
         }
         service.cache.put(key, common, sum(map(len, common.values())), row.version)
-    manifest: list[str] = []
-    if row.plan is not None and stored_settings(row.settings).objective == "asp":
-        manifest, _ = plans.load(service, tenant, row.plan).manifest(tenant, station)
+    manifest = manifests.manifest(station)[0] if manifests and is_asp else []
     return tagged(common | {"manifest": manifest})
 
 
-def _common(service: Service, row: TenantRow, limit: int) -> dict[str, Any]:
+def _common(service: Service, row: TenantRow, region: str | None, limit: int) -> dict[str, Any]:
     settings = stored_settings(row.settings)
     with service.database.snapshot() as session:
         catalog = loading.load_catalog(service, session, tenant_row(session, row.tenant))
@@ -45,6 +49,9 @@ def _common(service: Service, row: TenantRow, limit: int) -> dict[str, Any]:
     if row.plan is None:
         return reply
     plan, ranked = ranking.load(service, row.tenant, row.plan)
+    if region is not None:
+        placed = plans.load(service, row.tenant, row.plan).manifests.in_region(region)
+        ranked = ranked.in_region(region, placed, top=limit)
     contents = ranked.contents[ranked.order[:limit]].tolist()
     sizes = np.full(len(contents), np.nan) if ranked.sizes is None else ranked.sizes[:limit]
     if settings.unit == "bytes":

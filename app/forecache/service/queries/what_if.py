@@ -35,7 +35,7 @@ def successes(
     )
     reported = LearntSizes(index, ranked.sizes)
     if settings.unit == "bytes" and catalog.pinned:  # A pin need not be in the forecast.
-        placed = plans.load(service, tenant, row.plan).sampler.placement
+        placed = plans.load(service, tenant, row.plan).manifests.in_region(None)
         reported.others = SizeTable(ContentIndex(placed.contents), placed.sizes)
     placer = Placer(index, replace(settings.rules(catalog), curve=curve), reported)
     least_size = placer.pinned_size()

@@ -1,6 +1,6 @@
 """How a tenant's learning is laid out in blobs. What a release wrote must stay readable."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import msgspec
 import numpy as np
@@ -14,6 +14,7 @@ from forecache.planning import (
     SizeTable,
     SlotDelta,
 )
+from forecache.planning.regions import RegionDelta
 from forecache.planning.rules import Spares
 from forecache.planning.sizes import SizeDelta, Slots
 from forecache.predictors import PopularityForecast
@@ -31,6 +32,7 @@ class BlobRefs(msgspec.Struct, frozen=True, omit_defaults=True):
     placements: str | None = None
     catalog: str | None = None
     sizes: str | None = None
+    stations: str | None = None
 
     @staticmethod
     def parse(text: str) -> "BlobRefs":
@@ -40,7 +42,7 @@ class BlobRefs(msgspec.Struct, frozen=True, omit_defaults=True):
         return msgspec.json.encode(self).decode()
 
     def names(self) -> set[str]:
-        single = (self.index, self.state, self.sizes, self.placements, self.catalog)
+        single = (self.index, self.state, self.sizes, self.placements, self.catalog, self.stations)
         return {*filter(None, single), *self.deltas}
 
 
@@ -76,13 +78,17 @@ def pack_delta(delta: SlotDelta) -> NamedArrays:
     sizes = pack_sizes(delta.sizes) if delta.sizes else {}
     if delta.sizes and not np.array_equal(delta.sizes.positions, delta.positions):
         sizes["size_positions"] = delta.sizes.positions.astype(np.int32)
-    return sizes | {
-        "slot": np.array(delta.slot, np.int64),
-        "added": pack_texts(delta.added),
-        "positions": delta.positions.astype(np.int32),
-        "counts": delta.counts,
-        "dropped": delta.dropped.astype(np.int32),
-    }
+    return (
+        sizes
+        | _pack_regions(delta.regions)
+        | {
+            "slot": np.array(delta.slot, np.int64),
+            "added": pack_texts(delta.added),
+            "positions": delta.positions.astype(np.int32),
+            "counts": delta.counts,
+            "dropped": delta.dropped.astype(np.int32),
+        }
+    )
 
 
 def unpack_delta(arrays: NamedArrays) -> SlotDelta:
@@ -90,7 +96,43 @@ def unpack_delta(arrays: NamedArrays) -> SlotDelta:
     positions = arrays["positions"].astype(np.intp)
     sized = arrays["size_positions"].astype(np.intp) if "size_positions" in arrays else positions
     sizes = SizeDelta(sized, *unpack_sizes(arrays)) if "sizes" in arrays else None
-    return SlotDelta(int(arrays["slot"]), added, positions, arrays["counts"], dropped, sizes)
+    slot, regions = int(arrays["slot"]), _unpack_regions(arrays)
+    return SlotDelta(slot, added, positions, arrays["counts"], dropped, sizes, regions)
+
+
+def _pack_regions(regions: Mapping[str, RegionDelta]) -> NamedArrays:
+    if not regions:
+        return {}
+    positions, counts, scores = zip(*regions.values(), strict=True)
+    return pack_by_region(regions, positions, counts) | {"regions/scores": np.array(scores)}
+
+
+def _unpack_regions(arrays: NamedArrays) -> dict[str, RegionDelta]:
+    return {
+        name: RegionDelta(positions, counts, arrays["regions/scores"][number])
+        for number, (name, positions, counts) in enumerate(unpack_by_region(arrays))
+    }
+
+
+def pack_by_region(
+    names: Collection[str], positions: Sequence[Indices], values: Sequence[Floats]
+) -> NamedArrays:
+    """Each region's values at some positions in the index, end to end."""
+    return {
+        "regions": pack_texts(names),
+        "regions/ends": np.cumsum(list(map(len, positions))),
+        "regions/positions": np.concatenate(positions).astype(np.int32),
+        "regions/values": np.concatenate(values),
+    }
+
+
+def unpack_by_region(arrays: NamedArrays) -> list[tuple[str, Indices, Floats]]:
+    if "regions" not in arrays:
+        return []
+    ends = arrays["regions/ends"][:-1]
+    positions = np.split(arrays["regions/positions"].astype(np.intp), ends)
+    values = np.split(arrays["regions/values"], ends)
+    return list(zip(unpack_texts(arrays["regions"]), positions, values, strict=True))
 
 
 def pack_forecast(forecast: PopularityForecast) -> NamedArrays:

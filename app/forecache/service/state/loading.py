@@ -13,16 +13,20 @@ from forecache.planning import (
     Planner,
     bytes_per_content,
 )
+from forecache.planning.stations.layout import Stations
 from forecache.predictors import PredictorSpec
 from forecache.service.context import Service, tenant_row
 from forecache.service.settings import TenantSettings, stored_settings
-from forecache.service.state import formats
+from forecache.service.state import formats, station_formats
 from forecache.service.state.formats import BlobRefs
 from forecache.service.state.memory_cache import id_bytes
 from forecache.storage import DamagedError, Session, allowance, blobs
 from forecache.storage.tenants import TenantRow
 
 NO_CATALOG = Catalog()
+_BYTES_PER_STATION = 400
+_BYTES_PER_PROFILE = 1 << 20
+_NUMBA_BYTES = 128 << 20
 
 
 class _CachedPlanner(NamedTuple):
@@ -45,9 +49,15 @@ class StoredTenant:
         with self.service.database.read() as session:
             return load_catalog(self.service, session, self.row)
 
+    def stations(self) -> Stations:
+        if self.blobs.stations is None:
+            return {}
+        with self.service.database.read() as session:
+            return load_stations(self.service, session, self.name, self.blobs.stations)
+
     def regions(self) -> Mapping[str, str]:
         """The region of each source that has one."""
-        return {}
+        return {station: each.region for station, each in self.stations().items() if each.region}
 
     def sizes(self) -> LearntSizes:
         """Without the cost of loading the predictors."""
@@ -106,6 +116,13 @@ def charge_for_contents(settings: TenantSettings, contents: int) -> None:
     allowance.charge(contents * (2 * state + 200))
 
 
+def charge_for_stations(settings: TenantSettings, stations: Stations) -> None:
+    """Called before planning for them, which keeps maps and many regions off a serving process."""
+    profiles = {(each.region, each.cache_size) for each in stations.values()}
+    on_map = settings.objective == "asp" and any(e.latitude is not None for e in stations.values())
+    allowance.charge(len(profiles) * _BYTES_PER_PROFILE + on_map * _NUMBA_BYTES)
+
+
 def cache_planner(
     service: Service, tenant: str, settings: TenantSettings, refs: BlobRefs, planner: Planner
 ) -> None:
@@ -136,6 +153,20 @@ def load_index(session: Session, tenant: str, names: Iterable[str]) -> ContentIn
 
 def load_placements(session: Session, tenant: str, name: str | None) -> dict[str, ContentPlacement]:
     return formats.unpack_placements(read_learnt(session, tenant, name)) if name else {}
+
+
+def load_stations(service: Service, session: Session, tenant: str, name: str | None) -> Stations:
+    if name is None:
+        return {}
+    stations: Stations | None = service.cache.get(name)
+    if stations is None:
+        try:
+            stations = station_formats.unpack_stations(blobs.read(session, tenant, name))
+        except DamagedError as error:
+            remedy = f"Send the stations again with PUT /v1/tenants/{tenant}/stations"
+            raise DamagedError(f"{error}. {remedy}") from error
+        service.cache.put(name, stations, len(stations) * _BYTES_PER_STATION)
+    return stations
 
 
 def load_catalog(service: Service, session: Session, row: TenantRow) -> Catalog:

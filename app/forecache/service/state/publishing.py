@@ -1,8 +1,9 @@
 """Making a plan: its blobs first, and then its row and number."""
 
 from forecache.planning import Planner
+from forecache.planning.stations.layout import StationLayout
 from forecache.service.settings import TenantSettings
-from forecache.service.state import formats
+from forecache.service.state import formats, station_formats
 from forecache.service.state.staging import BlobStager
 from forecache.storage import Session, plans
 from forecache.storage.plans import PlanRow
@@ -10,7 +11,11 @@ from forecache.storage.tenants import TenantRow
 
 
 def draft(
-    stager: BlobStager, settings: TenantSettings, planner: Planner, refs: formats.BlobRefs
+    stager: BlobStager,
+    settings: TenantSettings,
+    planner: Planner,
+    refs: formats.BlobRefs,
+    layout: StationLayout | None,
 ) -> PlanRow | None:
     """A plan for `publish`, or None if the deciding predictor has learnt nothing."""
     key = settings.deciding_key
@@ -18,6 +23,8 @@ def draft(
         return None
     forecast = formats.pack_forecast(planner.forecast(key))
     forecast |= formats.pack_facts(planner.sizes, planner.repeated)
+    if layout:
+        forecast |= station_formats.pack_region_forecasts(planner.regions, layout.own_weights)
     return PlanRow(
         predictor=settings.predictor.name,
         predictor_key=key,
@@ -25,6 +32,8 @@ def draft(
         placements=refs.placements,
         forecast=stager.add("forecast", forecast, compress=False),
         roster=" ".join(filter(None, (refs.index, *refs.deltas))),
+        stations=refs.stations,
+        layout=stager.add("layout", station_formats.pack_layout(layout)) if layout else None,
     )
 
 

@@ -8,11 +8,13 @@ from typing import Literal, NamedTuple
 from msgspec.structs import replace
 
 from forecache.planning import Catalog, Planner, SlotDelta
+from forecache.planning.stations.layout import Stations
 from forecache.service.context import Service, tenant_row
 from forecache.service.settings import TenantSettings
-from forecache.service.state import formats, loading, publishing, retention
+from forecache.service.state import formats, loading, publishing, retention, station_formats
 from forecache.service.state.loading import StoredTenant
 from forecache.service.state.staging import BlobStager
+from forecache.service.state.station_publishing import next_layout
 from forecache.storage import Session, blobs, plans, tenants
 from forecache.storage.errors import BusyError
 
@@ -26,6 +28,7 @@ class TenantUpdate(NamedTuple):
 
     settings: TenantSettings | None = None
     catalog: Catalog | None = None
+    stations: Stations | None = None
     planner: Planner | None = None
     learnt: SlotDelta | Literal["checkpoint"] | None = None
     """How `planner` differs from the stored one: by one slot, or in any way."""
@@ -60,7 +63,8 @@ def commit(stored: StoredTenant, update: TenantUpdate) -> int | None:
     stager = BlobStager(tenant, revision)
     refs, plan = _stage(stager, stored.blobs, update), None
     if planner and update.plan == "new":
-        plan = publishing.draft(stager, settings, planner, refs)
+        layout = next_layout(stored, settings, planner, update.stations)
+        plan = publishing.draft(stager, settings, planner, refs, layout)
     unsized = planner.placer.unsized() if planner else stored.row.unsized
     last_parts = stager.write_ahead(service.database)
     with service.database.write() as session:
@@ -101,6 +105,11 @@ def _stage(stager: BlobStager, refs: formats.BlobRefs, update: TenantUpdate) -> 
         refs = replace(refs, catalog=None)
     elif update.catalog:
         refs = replace(refs, catalog=stager.add("catalog", formats.pack_catalog(update.catalog)))
+    if update.stations:
+        packed = station_formats.pack_stations(update.stations)
+        refs = replace(refs, stations=stager.add("stations", packed))
+    elif update.stations is not None:
+        refs = replace(refs, stations=None)
     planner, learnt = update.planner, update.learnt
     if planner is None:
         return refs

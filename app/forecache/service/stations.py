@@ -1,0 +1,70 @@
+"""Registering stations."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from forecache.planning.stations.layout import StationFacts, Stations
+from forecache.service.context import Service
+from forecache.service.errors import UnacceptableError
+from forecache.service.state.loading import StoredTenant
+from forecache.service.state.station_publishing import check_pins_fit_stations
+from forecache.service.state.update import TenantUpdate, commit, tenant_lock
+from forecache.storage import DamagedError
+
+MAX_STATIONS = 100_000
+MAX_POSITIONS = 20_000
+MAX_REGIONS = 500
+MAX_PROFILES = 2_000
+"""Different pairs of region and cache size. Each may need a placement of its own in every plan."""
+
+StationChanges = Mapping[str, Mapping[str, Any] | None]
+"""By station: the fields to change, or None to remove it."""
+
+
+def replace_all(service: Service, tenant: str, stations: StationChanges) -> int | None:
+    with tenant_lock(service, tenant):
+        stored, before = StoredTenant(service, tenant), None
+        with suppress(DamagedError):  # This is how a damaged list is mended.
+            before = stored.stations()
+        return _store(stored, before, _changed({}, stations))
+
+
+def patch(service: Service, tenant: str, changes: StationChanges) -> int | None:
+    with tenant_lock(service, tenant):
+        stored = StoredTenant(service, tenant)
+        return _store(stored, before := stored.stations(), _changed(before, changes))
+
+
+def _store(stored: StoredTenant, before: Stations | None, stations: Stations) -> int | None:
+    check_pins_fit_stations(stored.settings.rules(stored.catalog()), stations)
+    if stations == before:  # Not planned again, so that a retry cannot spend the churn limit twice.
+        return commit(stored, TenantUpdate(plan="repeat"))
+    return commit(
+        stored, TenantUpdate(stations=stations, planner=stored.take_planner(), plan="new")
+    )
+
+
+def _changed(before: Stations, changes: StationChanges) -> Stations:
+    stations = dict(before)
+    for station, change in changes.items():
+        if change is None:
+            stations.pop(station, None)
+        else:
+            stations[station] = stations.get(station, StationFacts())._replace(**change)
+    facts = stations.values()
+    positioned = sum(each.latitude is not None for each in facts)
+    profiles = {(each.region, each.cache_size) for each in facts}
+    for count, limit, what in (
+        (len(stations), MAX_STATIONS, "stations"),
+        (positioned, MAX_POSITIONS, "stations with positions"),
+        (len({each.region for each in facts} - {None}), MAX_REGIONS, "regions"),
+        (len(profiles), MAX_PROFILES, "different pairs of region and cache_size"),
+    ):
+        if count > limit:
+            raise UnacceptableError(
+                "too_many_stations",
+                f"The tenant would have {count:,} {what}, and may have {limit:,}. "
+                "Use fewer, or split the network into several tenants",
+            )
+    return dict(sorted(stations.items()))
