@@ -8,6 +8,7 @@ import time
 from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
+from email.utils import mktime_tz, parsedate_tz
 from numbers import Real
 from typing import Any, Self, TypeVar
 
@@ -62,6 +63,7 @@ class Client:
         self._backoff = backoff
         self._last_replies: dict[httpx.URL, httpx.Response] = {}
         self._remembering = threading.Lock()
+        self._last_date = ""
         self._http = httpx.Client(
             base_url=url,
             headers={"Authorization": f"Bearer {key}"} if key else {},
@@ -77,6 +79,12 @@ class Client:
 
     def close(self) -> None:
         self._http.close()
+
+    @property
+    def last_reply_time(self) -> int | None:
+        """When the last reply was sent, in Unix seconds by the service's clock, if it said."""
+        date = parsedate_tz(self._last_date)
+        return mktime_tz(date) if date else None
 
     def tenant(self, tenant: str) -> Tenant:
         """The tenant's settings and status."""
@@ -265,6 +273,7 @@ class Client:
         if known:
             request.headers["If-None-Match"] = known.headers["ETag"]
         response = self._http.send(request)
+        self._last_date = response.headers.get("Date", "")
         if known and response.status_code == 304:
             return known
         repeated = "wait" in request.url.params or url.path.endswith(("/manifest", "/steering"))

@@ -1,0 +1,71 @@
+"""Checks that the control port answers, and that the cache reaches its origin and its log."""
+
+import os
+import time
+from collections.abc import Iterator
+
+from forecache.agent.backends import CacheEntry, CacheInfo, CacheUnreachableError, ObjectError
+from forecache.agent.doctor.log import recent_requests
+from forecache.agent.doctor.results import CheckResult, failed, ok, skipped
+from forecache.agent.doctor.room import check_room
+from forecache.agent.doctor.store import OWN_CACHE, check_store_and_purge
+from forecache.agent.runner import Agent
+from forecache.logs.request import Request, is_demand
+from forecache.replies.tenants import Tenant
+
+_LOG_DELAY_SECONDS = 5.0
+
+
+def check_cache(agent: Agent, tenant: Tenant | None) -> Iterator[CheckResult]:
+    """Also runs the checks that need the control port: store, purge and room."""
+    try:
+        info = agent.cache.info()
+    except (CacheUnreachableError, ObjectError) as error:
+        yield _no_control_port(error)
+        yield from skipped("store", "purge", "room", because="needs the control port")
+        return
+    requests = recent_requests(agent.log, agent.options)
+    try:
+        results = [
+            _follow_request(agent, info, requests) if info.room else ok("cache", "it takes purges"),
+            *check_store_and_purge(agent.cache, info, requests, steered=agent.room is not None),
+        ]
+    except (CacheUnreachableError, ObjectError) as error:
+        results = [failed("cache", error, "Look in the cache's own error log.")]
+        results += skipped("store", "purge", because="needs the control port")
+    yield from results
+    yield check_room(agent.room, info, tenant)
+
+
+def _no_control_port(error: CacheUnreachableError | ObjectError) -> CheckResult:
+    if isinstance(error, CacheUnreachableError):
+        return failed("cache", error, "Start it, and give --cache-url its control port.")
+    return failed(
+        "cache",
+        f"to PURGE, {error}",
+        "Give --cache-url the control port, not the users'. If the cache has none, "
+        f"use `forecache edge-config`, or see {OWN_CACHE}.",
+    )
+
+
+def _follow_request(agent: Agent, info: CacheInfo, earlier: list[Request]) -> CheckResult:
+    """Follow one request to the origin and into the log."""
+    target = f"/.forecache/doctor-{os.urandom(6).hex()}"
+    host = next((each.host for each in reversed(earlier) if is_demand(each)), "")
+    entry = CacheEntry(host, target.encode())
+    status = agent.cache.status_of("GET", entry)
+    agent.cache.purge_many([entry])
+    if status in (502, 503, 504):
+        return failed(
+            "cache",
+            f"it answers {status} when it must ask the origin",
+            "Check that the origin is up, and the --origin that edge-config was given.",
+        )
+    deadline = time.monotonic() + _LOG_DELAY_SECONDS
+    while all(each.target != target for each in recent_requests(agent.log, agent.options)):
+        if time.monotonic() > deadline:
+            more = " Run varnishncsa as the VCL says." if info.server == "varnish" else ""
+            seen = f"a request to it did not appear in {agent.log}"
+            return failed("cache", seen, f"It is set up for --log {info.log}.{more}")
+        time.sleep(0.1)
+    return ok("cache", f"{info.server} reaches the origin, and writes to the log")
