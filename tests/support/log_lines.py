@@ -334,6 +334,41 @@ VENDORS = {
         lambda e: "\t".join(cloudfront_fields(e).values()),
         header=("#Version: 1.0", "#Fields: " + " ".join(cloudfront_fields(events(1)[0]))),
     ),
+    "CloudFront without its header": Vendor(
+        "cloudfront-headless",
+        lambda e: (
+            f"{e.iso[:10]} {e.iso[11:19]} FRA56-P5 {e.sent} {e.client} {e.method} d1.example.net "
+            f"{e.path} {e.status} - {e.agent.replace(' ', '%20')} {e.query or '-'} - "
+            f"{e.word.title()} d6== {e.host} https 120 0.004"
+        ).replace(" ", "\t"),
+    ),
+    "S3": Vendor(
+        "s3",
+        lambda e: (
+            f"79a59df9 {e.host} [{e.clf}] {e.client} - 3E57 REST.{e.method}.OBJECT {e.path[1:]} "
+            f'"{e.line}" {e.status} - {e.sent} {e.sent if e.status == 200 else "-"} 7 - "-" '
+            f'"{e.agent}" -'
+        ),
+        "hit",
+    ),
+    "Akamai, structured": Vendor(
+        "akamai-structured",
+        lambda e: (
+            f"1 100200 daa66d13 {e.time}.041 {e.sent} {e.client} {e.status} HTTPS {e.host} "
+            f"{e.method} {e.path[1:]} 443 {e.sent} text/html {e.agent.replace(' ', '%20')} 0 "
+            f"TLSv1.3 484 - 232 {e.sent + 232} {e.query or '-'} - en-US"
+        ),
+        "hit",
+    ),
+    "IIS, fixed": Vendor(
+        "iis-fixed",
+        lambda e: (
+            f"{e.client}, -, {stamp(e.time, '%m/%d/%y, %H:%M:%S')}, W3SVC2, WEB1, 10.0.0.1, 15, "
+            f"163, {e.sent}, {e.status}, 0, {e.method}, {e.path}, {e.query or '-'},"
+        ),
+        "host agent hit",
+    ),
+    "combined and a host": Vendor("combined", lambda e: f'{combined(e)} "-" "{e.host}" {e.word}'),
     "CloudFront in JSON": Vendor(
         "cloudfront-json", lambda e: shuffled_json(e, cloudfront_fields(e))
     ),

@@ -12,6 +12,7 @@ from forecache.logs.log_reader import LogReader, detect_log
 from forecache.logs.options import ReadOptions
 from forecache.logs.parameters import parameter_advice
 from forecache.logs.source import STANDARD_INPUT, Source
+from forecache.logs.syntax.json_documents import is_json_document, object_lines
 from forecache.logs.tables.reading import TableReader
 from forecache.logs.timeline import Timeline
 
@@ -87,9 +88,9 @@ def _read_text(
     tables: TableReader,
     account: FileAccount,
 ) -> None:
-    head = ""
-    while not head.strip() and (block := next(blocks, "")):
-        head += block
+    if is_json_document(head := _first_text(blocks)):
+        account.note("each JSON object is taken for a line")
+        head = _first_text(blocks := object_lines(chain([head], blocks)))
     blocks = chain([head], blocks)
     lines = head.split("\n")
     if not (filled := [line for line in lines if line.strip()]):
@@ -98,6 +99,13 @@ def _read_text(
         LogReader(log, options, aggregator, account).read(blocks)
     else:
         tables.read_text(lines, blocks, account)
+
+
+def _first_text(blocks: Iterator[str]) -> str:
+    head = ""
+    while not head.strip() and (block := next(blocks, "")):
+        head += block
+    return head
 
 
 def _check_readable(account: FileAccount) -> None:

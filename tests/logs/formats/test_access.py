@@ -25,6 +25,8 @@ FORMS = {
     "IPv6": (f"2001:db8::1 - ann {WHEN} {GET}", {"client": "2001:db8::1"}),
     "virtual host": (f"example.org:443 10.0.0.1 - - {WHEN} {GET}", {"host": "example.org"}),
     "syslog": (f"Mar  3 00:00:05 edge nginx[12]: 10.0.0.1 - - {WHEN} {GET}", {}),
+    "proxies": (f"10.0.0.1, 10.9.9.9 - - {WHEN} {GET}", {}),
+    "quoted numbers": (f'10.0.0.1 - - {WHEN} "GET /a?x=%20 HTTP/1.1" "200" "5"', {}),
     "ISO time": (f"10.0.0.1 - - [2025-03-02T19:00:05-05:00] {GET}", {}),
     "varnishncsa": (
         f'10.0.0.1 - - {WHEN} "GET http://example.org/a HTTP/1.1" 200 -',
@@ -67,6 +69,28 @@ def test_each_form_of_line_is_parsed_and_counted(read, line, differences):
 )
 def test_other_lines_are_not_access_lines(line):
     assert parse_access_line(line) is None
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        f'"HOST" 10.0.0.1 - - {WHEN} {GET}',
+        f"HOST 443 10.0.0.1 - - {WHEN} {GET}",
+        f"web-7c5d nginx HOST:443 10.0.0.1 - - {WHEN} {GET}",
+        f"10.0.0.1 HOST - - {WHEN} {GET}",
+        f"10.0.0.1 - - {WHEN} HOST {GET}",
+        f'10.0.0.1 - - {WHEN} "HOST" {GET}',
+        f'10.0.0.1 - - {WHEN} {GET} HOST "spam.example" "b"',
+        f'10.0.0.1 - - {WHEN} {GET} "spam.example" "b" "10.0.0.2, a.example" TLSv1.3 HOST',
+        f'10.0.0.1 - - {WHEN} {GET} "-" "b" "-" "HOST" upstream=app.internal',
+    ],
+)
+def test_a_host_without_a_name_is_found_in_any_place_and_pointed_out(read, line):
+    lines = [line.replace("HOST", host) for host in ("a.example.org", "b.example.org")]
+    demand = read(lines, hosts="keep")
+    assert demand.slots == {START // 900: {"a.example.org/a?x=%20": 1, "b.example.org/a?x=%20": 1}}
+    assert "'a.example.org' is taken for the host" in demand.files[0].notes[0]
+    assert parse_access_line(lines[0].encode()).client == "10.0.0.1"
 
 
 def test_only_a_users_successful_get_is_a_request(read):

@@ -24,6 +24,11 @@ WRAPPERS = {
     "syslog with a priority and no host": "<134>Mar 13 00:00:05 web: {}".format,
     "rsyslog": "2025-03-03T00:00:05.123456+01:00 edge-7.example.net docker/0f3a[812]: {}".format,
     "RFC 5424": '<134>1 2025-03-03T00:00:05Z edge-7 web 812 - [meta id="a b"] {}'.format,
+    "RFC 5424, counted": "212 <134>1 2025-03-03T00:00:05Z edge-7 web - - - {}".format,
+    "syslog with a facility": "Mar  3 00:00:05 edge-7.example.net local7.info web@a: {}".format,
+    "journalctl in full": "Mon 2025-03-03 00:00:05 UTC edge-7 web[812]: {}".format,
+    "docker compose in colour": "\x1b[36mweb |\x1b[0m {}".format,
+    "docker service logs": "web.1.x7k2@node-1    | {}".format,
     "CRI": "2025-03-03T00:00:05.123456789Z stdout F {}".format,
     "docker logs -t": "2025-03-03T00:00:05.123456789Z {}".format,
     "docker compose": "web-1  | {}".format,
@@ -162,6 +167,20 @@ def test_the_root_of_an_akamai_site_is_a_content(read):
 def test_the_machine_that_logstash_names_is_no_host(read):
     entry = {"@version": "1", "@timestamp": START, "request": "/a", "status": 200}
     assert read([json.dumps(entry | {"host": name}) for name in "ab"], hosts="keep").contents == 1
+
+
+def test_the_host_that_fluentd_names_is_the_client(read):
+    entry = {"time": START, "user": "-", "method": "GET", "path": "/a", "code": 206}
+    lines = [json.dumps(entry | {"host": f"192.0.2.{last}"}) for last in (1, 1, 2)]
+    assert read(lines, hosts="keep").slots == {START // 900: {"/a": 2}}
+
+
+def test_haproxy_takes_the_host_from_the_tls_handshake_if_none_is_captured(read):
+    line = (
+        "::1:4000 [03/Mar/2025:00:00:05.123] web~ static/s1 0/0/1/2/4 200 5 - - ---- 3/3/0/0/0 0/0 "
+        '"GET /a HTTP/1.1" 0/0000000000000000/0/0/0 example.org/TLSv1.3/TLS_AES_256_GCM_SHA384'
+    )
+    assert read([line], hosts="keep").slots == {START // 900: {"example.org/a": 1}}
 
 
 def test_a_method_under_an_unusual_name_is_still_heeded(read):

@@ -106,3 +106,19 @@ def test_times_of_different_widths_are_not_read_by_position(read):
         "2025-03-04T09:05:07Z",
         "2025-12-14T10:05:07Z",
     ]
+
+
+@pytest.mark.parametrize("per_row", [False, True], ids=["of one request", "of the row"])
+def test_bytes_that_follow_the_counts_are_each_rows_sum(read, per_row):
+    sizes = {"/a": 1_000, "/b": 70}
+    rows = [(day, url, 10 + 7 * day % 13) for day in range(1, 9) for url in sizes]
+    lines = [f"2025-03-0{day},{url},{n},{sizes[url] * n**per_row}" for day, url, n in rows]
+    demand = read(["date,url,requests,bytes", *lines])
+    assert (demand.sizes, demand.bytes) == (sizes, sum(sizes[url] * n for _, url, n in rows))
+    assert any("each row's sum" in note for note in demand.files[0].notes) == per_row
+    assert (read(["date,url,requests,b", *lines], size_column="b").sizes == sizes) != per_row
+
+
+def test_rounded_counts_are_not_taken_for_single_requests(read):
+    with pytest.raises(InputError, match=r"the count '1\.2K' is not a number"):
+        read(["date,title,views", "2025-03-01,a,1.2K", "2025-03-01,b,3M", "2025-03-02,a,950"])

@@ -220,9 +220,9 @@ def test_a_json_access_log_is_counted_as_an_access_log(read):
     assert (demand.slots, demand.skipped_lines) == ({START // 900: {"/a": 1, "/b": 1}}, 1)
 
 
-def test_json_over_many_lines_says_how_to_convert_it(read):
-    with pytest.raises(InputError, match="jq -c"):
-        read(json.dumps([{"time": START, "url": "/a"}], indent=2))
+def test_json_over_many_lines_is_a_table_too(read):
+    demand = read(json.dumps([{"time": START, "url": "/a", "count": 7}], indent=2))
+    assert demand.slots == {START // 900: {"/a": 7}}
 
 
 @pytest.mark.parametrize(

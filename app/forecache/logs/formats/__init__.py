@@ -9,6 +9,7 @@ from forecache.logs.formats import (
     common,
     envoy,
     haproxy,
+    iis,
     lancache,
     named_fields,
     nginx_proxy_manager,
@@ -17,13 +18,15 @@ from forecache.logs.formats import (
     traefik,
     w3c,
 )
-from forecache.logs.formats.cdn import akamai, alb, azure, bunny, cloudflare, cloudfront, google
-from forecache.logs.syntax.log_format import LogFormat
+from forecache.logs.formats.cdn import akamai, alb, azure, bunny, cloudflare, cloudfront, google, s3
+from forecache.logs.syntax.json_objects import JsonFormat
+from forecache.logs.syntax.log_format import LogFormat, Roles
 from forecache.logs.syntax.template import is_template, template_format
 
 # Where two fit a file equally well, the earlier wins. So the more general ones come last.
 FORMATS: tuple[LogFormat, ...] = (
     akamai.AKAMAI,
+    akamai.STRUCTURED,
     alb.ALB,
     azure.FRONT_DOOR,
     bunny.BUNNY,
@@ -31,12 +34,15 @@ FORMATS: tuple[LogFormat, ...] = (
     cloudflare.CLOUDFLARE,
     cloudfront.JSON,
     cloudfront.REAL_TIME,
+    cloudfront.STANDARD,
     envoy.ENVOY,
     envoy.JSON,
     google.CLOUD_CDN,
     haproxy.HAPROXY,
+    iis.IIS,
     lancache.LANCACHE,
     nginx_proxy_manager.PROXY_MANAGER,
+    s3.S3,
     squid.SQUID,
     traefik.TRAEFIK,
     traefik.JSON,
@@ -59,7 +65,6 @@ _OTHER_NAMES = {
     "vhost-combined": "vhost",
     "varnish": "varnishncsa",
     "traffic-server": "squid",
-    "iis": "w3c",
 }
 _SAMPLE_LINES = 60
 
@@ -74,7 +79,7 @@ def named_formats(given: str) -> list[LogFormat]:
     name = given.strip().lower().replace("_", "-")
     name = _OTHER_NAMES.get(name, name)
     found = [each for each in FORMATS if name in (each.name, each.name.partition("-")[0])]
-    if name == "cloudfront":
+    if name in ("cloudfront", "iis"):
         found.append(w3c.W3C)
     if not found:
         raise InputError(
@@ -83,6 +88,13 @@ def named_formats(given: str) -> list[LogFormat]:
             + ", ".join(sorted(each.name for each in FORMATS))
         )
     return found
+
+
+def vendor_roles(header: Sequence[str]) -> Roles:
+    """The roles of a table's columns, if it has the names of a vendor's JSON."""
+    vendors = (each for each in FORMATS if isinstance(each, JsonFormat))
+    found = ((each, each.roles(header)) for each in vendors if each is not named_fields.JSON)
+    return next((roles for each, roles in found if not each.lacks(roles)), {})
 
 
 def detect_format(lines: Sequence[str], among: Sequence[LogFormat] = FORMATS) -> LogFormat | None:

@@ -1,4 +1,4 @@
-"""Envoy's default access log, and Istio's, which adds fields to it. Also the JSON of either."""
+"""Envoy's default access log, and those of Istio and Emissary, which add to it. Also as JSON."""
 
 from forecache.logs.syntax.json_objects import JsonFormat
 from forecache.logs.syntax.log_format import ROLES
@@ -9,7 +9,8 @@ ENVOY = PatternFormat(
     title="Envoy log",
     names={role: role for role in ROLES} | {"client": "x_forwarded_for downstream_address"},
     # Istio's fields come after the flags, and after the upstream host. Envoy escapes no quotes.
-    pattern=rf"""\[(?P<time>\d{{4}}-[^\]\n]++)\] \ "{REQUEST_LINE}" \ (?P<status>\d++) \ \S++
+    pattern=rf"""(?:ACCESS\ )? \[(?P<time>\d{{4}}-[^\]\n]++)\] \ "{REQUEST_LINE}"
+        \ (?P<status>\d++) \ \S++
         (?:\ (?:"[^"\n]*+"|[^\d\s]\S*+))*+ \ \d++ \ (?P<sent>\d++) \ \S++ \ \S++
         \ "(?P<x_forwarded_for>[^"\n]*+)" \ "(?P<user_agent>.*?)" \ "[^"\n]*+"
         \ "(?P<host>[^"\n]*+)" \ "[^"\n]*+"

@@ -4,6 +4,7 @@ Captured headers have no names in the log, so they are known by their look. Time
 """
 
 from forecache.logs.request import AGENT_NAME
+from forecache.logs.syntax.log_format import ROLES
 from forecache.logs.syntax.pattern import REQUEST_LINE, PatternFormat
 
 _HOST = r"(?:(?:[\w-]++\.)++[A-Za-z][\w-]*+|localhost)(?::\d++)?"
@@ -11,6 +12,7 @@ _HOST = r"(?:(?:[\w-]++\.)++[A-Za-z][\w-]*+|localhost)(?::\d++)?"
 HAPROXY = PatternFormat(
     name="haproxy",
     title="HAProxy log",
+    names={role: role for role in ROLES} | {"host": "host sni"},
     usual_cache_status="MISS",
     pattern=rf"""(?:\S++(?<=:)\ )? (?P<client>\S+):\d++ \ \[(?P<time>[^\]\n]++)\] \ \S++
         \ [^ /\n]++/(?:(?P<cache_status><CACHE>)|\S++) \ [-+\d/]++ \ (?P<status>-1|\d++)
@@ -18,5 +20,5 @@ HAPROXY = PatternFormat(
         (?= (?: \{{ (?:[^|}}\n]*+\|)*? (?P<host>{_HOST}) [|}}] )? )
         (?= (?: [^"\n]*? [{{|] (?P<user_agent>{AGENT_NAME}) )? )
         (?= (?: [^"\n]*? [{{|] (?P<content_range>bytes\ \d++-\d++/\d++) )? )
-        [^"\n]*+ "{REQUEST_LINE}""",
+        [^"\n]*+ "{REQUEST_LINE} (?: "\ \d++/\S++ \ (?P<sni>{_HOST})/ )?""",
 )

@@ -47,7 +47,11 @@ class NamedJson(JsonFormat):
         names = list(present)
         if "@version" in names:  # Logstash adds the machine's name as `host`.
             names = [name for name in names if name != "host"]
-        return super().roles(names)
+        roles = super().roles(names)
+        # The Apache parser of Fluentd and Fluent Bit calls the client so.
+        if "client" not in roles and {"host", "user", "code"} <= set(names):
+            return {**super().roles(name for name in names if name != "host"), "client": ["host"]}
+        return roles
 
     def rare_names(self) -> list[str]:
         return ["args", "query", "query_string"]

@@ -1,4 +1,4 @@
-"""Squid's native access.log, which Apache Traffic Server writes too."""
+"""Squid's native access.log, which Apache Traffic Server writes too. Also with %tl for its time."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,8 @@ class SquidLog(PatternFormat):
 SQUID = SquidLog(
     name="squid",
     title="Squid log",
-    pattern=r"""[ \t]*+ (?P<time>\d{9,}+(?:\.\d++)?) [ \t]++ -?\d++ [ \t]++ (?P<client>\S++) [ \t]++
+    pattern=r"""[ \t]*+ (?P<time>\d{9,}+(?:\.\d++)? | \d\d/\w{3}/[\d:.]++(?:\ [+-]\d{4})?)
+        [ \t]++ -?\d++ [ \t]++ (?P<client>\S++) [ \t]++
         (?P<cache_status>\w++) / (?P<status>\d{3}) [ \t]++ (?P<sent>\d++) [ \t]++
         (?P<method>\S++) [ \t]++ (?P<target>\S++) [ \t]""",
 )

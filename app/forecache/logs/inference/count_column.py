@@ -13,6 +13,8 @@ from forecache.logs.inference.sample import ENOUGH_ROWS, Sample
 
 # Single requests that should repeat this often fail to do so in under 1 sample of 20,000.
 _TELLING_REPEATS = 10
+_TELLING_STEPS = 5
+_is_rounded = re.compile(r"[\d.,]+ ?[kKM]?").fullmatch
 _OR_NONE = ", as `none` if each row is one request, or as in `hits+misses` to add columns up"
 
 
@@ -32,7 +34,9 @@ def take_named_count(sample: Sample, times: Sequence[float], is_access_log: bool
             sample.take(f"running number {at}", [at])
             sample.notes.append(f"{sample.labels[at]} is a running number, unless --count-column")
     numbers = numbers_left(sample)
-    named = [at for at in named if at in numbers or not sample.values[at]]
+    # A count such as 1.2K makes its row unreadable, and not a single request.
+    rounded = [at for at in sample.holding(_is_rounded) if not sample.mostly(at, is_count)]
+    named = [at for at in named if at in numbers + rounded or not sample.values[at]]
     named = named or sample.called(names.says_count, numbers)
     if misses := sample.called(names.tells_of_misses, numbers):
         hits = sample.called(names.tells_of_hits, numbers)
@@ -93,6 +97,18 @@ def refuse_running_total(sample: Sample, times: Sequence[float], at: int) -> Non
             f"{sample.labels[at]} looks like a content's total so far: give --count-column none "
             f"if each row is one request, or --count-column {at + 1} if it counts the row's own"
         )
+
+
+def sizes_are_sums(sample: Sample) -> bool:
+    """Whether a content's bytes rise and fall with its count, as the size of one would not."""
+    parts = (map(rough_count, sample.cells[at]) for at in sample.roles["count"])
+    counts = map(sum, zip(*parts, strict=True))
+    sizes = map(rough_count, sample.cells[sample.roles["size"][0]])
+    rows = zip(sample.cells[sample.roles["content"][0]], counts, sizes, strict=True)
+    pairs = pairwise(sorted(row for row in rows if min(row[1:]) > 0))
+    steps = [(math.log(b[1] / a[1]), math.log(b[2] / a[2])) for a, b in pairs if a[0] == b[0]]
+    follow = 2 * sum(abs(size - count) for count, size in steps) < sum(abs(s) for _, s in steps)
+    return follow and sum(count > 0 for count, _ in steps) >= _TELLING_STEPS
 
 
 def are_periods(times: Sequence[float]) -> bool:

@@ -21,13 +21,13 @@ NAMES = {
     "method": "method requestmethod httpmethod clientrequestmethod verb csmethod",
     "request": "request requestline",
     "query": "csuriquery querystring querystr urlquery query args",
-    "client": "client clientip remoteaddr remoteip ip clienthost cip",
+    "client": "client clientip remoteaddr remoteip ip clienthost cip ipaddress requestip",
     "user_agent": "useragent httpuseragent clientrequestuseragent agent csuseragent "
     "useragentoriginal requestuseragent",
     "size": "size bytes sizebytes sizeinbytes objectsize objsize filesize bodybytessent bytessent "
     "sentbytes responsesize responsebytes edgeresponsebytes scbytes contentlength",
-    "host": "httphost xhostheader requesthost clientrequesthost reqhost cshost vhost servername "
-    "authority domain hostname host",
+    "host": "httphost xhostheader hostheader requesthost clientrequesthost reqhost cshost vhost "
+    "servername authority domain hostname host",
     "other": "user userid duration rating",
 }
 _ROLES = {name: role for role, names in NAMES.items() for name in names.split()}

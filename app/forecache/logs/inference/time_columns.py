@@ -22,7 +22,9 @@ def choose_time(sample: Sample, time_format: str | None) -> str:
     of_day = sample.holding(_of_day, given) if len(given) == 1 else []
     parts = (not of_day and given) or _date_columns(sample, time_format)
     if not parts:
-        raise sample.cannot_tell("time", ", and --time-format if it is written in an unusual way")
+        raise sample.cannot_tell(
+            "time", ", --time-format if it is unusual, or a log's --log-format"
+        )
     dated = min(len(parts), 3) if sample.mostly(parts[0], _is_year) else 1
     if len(parts) == dated and (dated == 3 or sample.mostly(parts[0], _is_bare_date)):
         beside = [at for at in sample.free if at == parts[-1] + 1 and not role_of(sample.names[at])]

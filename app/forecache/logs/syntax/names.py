@@ -30,9 +30,10 @@ _OTHERS = {
     "status": "status_code response_status response_code http_status http.status_code "
     "http.response.status_code code",
     "client": "client_ip remote_ip client client_host ip source.ip client.address remote fwd "
-    "x_forwarded_for",
+    "x_forwarded_for remote_address downstream_remote_address",
     "sent": "bytes size response_size response_bytes bytes_out body_bytes response_body_size "
-    "http.response.body.bytes http.response.body.size http.response.bytes sent",
+    "http.response.body.bytes http.response.body.size http.response.bytes sent "
+    "bytes_written response_length",
     "size": "object_size",
     "content_range": "content_range",
     "range": "range",

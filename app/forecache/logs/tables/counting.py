@@ -18,6 +18,7 @@ from forecache.logs.inference.counts import LARGEST_COUNT, decimal_mark, parse_c
 from forecache.logs.inference.shapes import filled_down
 from forecache.logs.inference.times import bare_digits
 from forecache.logs.options import ReadOptions
+from forecache.logs.parser import is_from_user, with_query
 from forecache.logs.request import split_request
 from forecache.logs.tables.roles import Roles, joined_times
 from forecache.logs.tables.table import Cells
@@ -128,6 +129,10 @@ class TableCounter:
             raise parsed.undecided
         read_sizes = parsed.each if self._unit else parsed.whole
         sizes = read_sizes(first["size"], self._size, skip) if "size" in first else None
+        if sizes is not None and self._roles.sizes_are_sums:
+            requested = np.sum(counts, axis=0)
+            sizes = np.divide(sizes, requested, out=sizes, where=(sizes > 0) & (requested > 0))
+            sizes = sizes.round().clip(max=MAX_SIZE)
         self._totals.update(totals.values())
         self.account.ignored += len(totals)
         for row in sorted(parsed.faults):
@@ -140,6 +145,9 @@ class TableCounter:
             return
         target, method = self._targets_and_methods(first)
         ruled = method is not None or status is not None
+        demand = batch.demand_mask(method, first.get("user_agent")) if ruled else None
+        if "from_user" in first:
+            demand = batch.each(is_from_user, first["from_user"], bool) & (demand is None or demand)
         requests = batch.RequestBatch(
             time[kept],
             target,
@@ -151,7 +159,7 @@ class TableCounter:
             status=None if status is None else status[kept].astype(np.int64),
             sent=None if sizes is None else sizes[kept].astype(np.int64),
             hit=batch.hits(first["hit"]) if "hit" in first else None,
-            demand=batch.demand_mask(method, first.get("user_agent")) if ruled else None,
+            demand=demand,
         )
         self._aggregator.add(
             requests, self.account, lambda row: (cells.lines[rows[row]], cells.text(rows[row]))
@@ -214,10 +222,7 @@ class TableCounter:
                 target = [split[line][1] for line in target]
         method = _stripped(first.get("method")) or method
         if "query" in first:
-            target = [
-                path if query in ("", "-") else f"{path}?{query.removeprefix('?')}"
-                for path, query in zip(target, first["query"], strict=True)
-            ]
+            target = list(map(with_query, target, first["query"]))
         return target, method
 
 

@@ -21,9 +21,7 @@ def json_table(head: list[str], blocks: Iterable[str], account: FileAccount) -> 
     records = [fields for line in head if (fields := json_fields(line))]
     if len(records) <= sum(bool(line.strip()) for line in head) / 10:
         if re.match(r'[\s\[]*\{\s*"[^"]*"\s*:', "".join(head)):
-            raise InputError(
-                "this is JSON, but not with one object a line: `jq -c '.[]'` converts it"
-            )
+            raise InputError("this is JSON, but not with one object a line: `jq -c` converts it")
         return None
     header = list({key: None for fields in records for key in fields})
     known = set(header)

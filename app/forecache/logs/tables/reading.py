@@ -9,14 +9,19 @@ from forecache.errors import InputError
 from forecache.logs.aggregation import SlotAggregator
 from forecache.logs.demand import FileAccount
 from forecache.logs.inference.conventions import UndecidedError
+from forecache.logs.inference.names import role_of
+from forecache.logs.log_reader import LogReader, detect_log
 from forecache.logs.options import ReadOptions
 from forecache.logs.source import Source
+from forecache.logs.syntax.prefixes import one_line
 from forecache.logs.tables.counting import TableCounter
 from forecache.logs.tables.delimited import delimited_table
 from forecache.logs.tables.json_lines import json_table
 from forecache.logs.tables.roles import choose_roles
 from forecache.logs.tables.table import SAMPLE_ROWS, Cells, Table
 from forecache.logs.tables.w3c import w3c_table
+
+_SHORTEST_LOG_LINE = 50
 
 
 class TableReader:
@@ -66,6 +71,8 @@ class TableReader:
             if any(table.read(set())):
                 raise InputError(f"no row comes within {SAMPLE_ROWS} lines of the header")
             return
+        if self._read_log_lines(table, account):
+            return
         table, roles = choose_roles(table, self._options)
         account.format = "table"
         account.notes += roles.notes
@@ -84,6 +91,20 @@ class TableReader:
                 texts = [cells.text(row)[:100] for row in range(len(cells.lines))]
                 held = [len(self._counters) - 1, [*cells.columns.items()], [*cells.lines], texts]
                 print(json.dumps(held), file=self._held)
+
+    def _read_log_lines(self, table: Table, account: FileAccount) -> bool:
+        """Whether it is a log store's export, with whole lines in a column and no other content."""
+        if self._options.names_columns or "content" in map(role_of, table.header or ()):
+            return False
+        for at, column in enumerate(zip(*table.sample, strict=True)):
+            is_long = max(map(len, column)) > _SHORTEST_LOG_LINE
+            if is_long and (log := detect_log(list(map(one_line, column)), self._options)):
+                parts = (cells.columns[at] for cells in table.read({at}))
+                blocks = ("\n".join(map(one_line, part)) + "\n" for part in parts)
+                LogReader(log, self._options, self._aggregator, account).read(blocks)
+                account.note(f"the lines are the cells of column {at + 1}")
+                return True
+        return False
 
     def settle(self) -> None:
         """Count the rows that waited. A file with no sign of its own follows all the others."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from forecache.errors import InputError
+from forecache.logs.formats import vendor_roles
 from forecache.logs.inference import columns, count_column, shapes
 from forecache.logs.inference.conventions import UndecidedError
 from forecache.logs.inference.names import plain
@@ -21,7 +22,12 @@ _SHOWN = {
     "station": "station",
     "region": "region",
     "hit or miss": "hit",
-    "access-log rules": "request method status",
+    "access-log rules": "request method status from_user",
+}
+# For the roles of a log's fields, those of a table's columns.
+_OF_LOGS = {"target": "content", "sent": "size", "cache_status": "hit"} | {
+    role: role
+    for role in ("query", "host", "method", "status", "client", "user_agent", "from_user")
 }
 
 
@@ -37,6 +43,7 @@ class Roles:
     filled_down: list[int]
     totals: dict[int, Test]
     """By column, a test for the labels of rows that are left out because they add others up."""
+    sizes_are_sums: bool
     notes: list[str]
 
     def describe(self) -> str:
@@ -58,6 +65,8 @@ class Roles:
 def choose_roles(table: Table, options: ReadOptions, last: str = "") -> tuple[Table, Roles]:
     """The table, stacked if it is wide, and its roles. `last` is the role that stacking made."""
     sample = _flagged(table, options)
+    if "content" not in sample.roles:
+        _take_vendors_columns(sample)
     may_be_wide = not last and bool(table.header) and "count" not in sample.roles
     if last:
         sample.take(last, [len(sample.names) - 2])
@@ -92,9 +101,20 @@ def choose_roles(table: Table, options: ReadOptions, last: str = "") -> tuple[Ta
         count_column.refuse_running_total(sample, times, counts[0])
     totals = shapes.total_labels(sample, times) if counts else {}
     columns.take_details(sample, is_access_log)
+    is_open = bool(counts and sample.roles.get("size")) and options.size_column is None
+    if are_sums := is_open and count_column.sizes_are_sums(sample):
+        sample.notes.append(
+            "the bytes follow the counts, so they are taken for each row's sum; "
+            "--size-column takes them for the size of one request"
+        )
+    if is_access_log and not any(sample.names) and len(sample.free) > 2:
+        sample.notes.append(
+            "the columns have no names, so a host, a query or a size among them is not used: "
+            "--log-format or a header names them"
+        )
     found = {role: at for role, at in sample.roles.items() if at and not role.startswith("running")}
     return table, Roles(
-        found, sample.labels, template, time_format, filled_down, totals, sample.notes
+        found, sample.labels, template, time_format, filled_down, totals, are_sums, sample.notes
     )
 
 
@@ -139,6 +159,17 @@ def _flagged(table: Table, options: ReadOptions) -> Sample:
     if set(sample.roles.get("time", [])) & set(sample.roles.get("content", [])):
         raise InputError("--time-column and --content-column name the same column")
     return sample
+
+
+def _take_vendors_columns(sample: Sample) -> None:
+    """A vendor's log may have been saved as a table."""
+    roles = vendor_roles(sample.names)
+    first = {role: [sample.names.index(names[0])] for role, names in roles.items()}
+    sample.take(
+        "time", first.get("time") or [*first.get("date", ()), *first.get("time_of_day", ())], 2
+    )
+    for role in first.keys() & _OF_LOGS.keys():
+        sample.take(_OF_LOGS[role], first[role])
 
 
 def _rough_times(sample: Sample, template: str, clock: TimeParser) -> list[float]:

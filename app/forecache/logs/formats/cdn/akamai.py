@@ -1,7 +1,8 @@
-"""Akamai DataStream 2, in its JSON format."""
+"""Akamai DataStream 2, as JSON and in its structured format."""
 
 from forecache.logs.syntax.json_objects import JsonFormat
 from forecache.logs.syntax.log_format import Fields
+from forecache.logs.syntax.pattern import PatternFormat
 
 
 class AkamaiLog(JsonFormat):
@@ -10,6 +11,14 @@ class AkamaiLog(JsonFormat):
     def fields(self, line: str) -> Fields | None:
         fields = super().fields(line)
         return fields | {"reqPath": "/"} if fields and fields.get("reqPath") == "-" else fields
+
+
+class StructuredLog(PatternFormat):
+    """The same, with spaces between the values."""
+
+    def fields(self, line: str) -> Fields | None:
+        fields = super().fields(line)
+        return fields | {"target": "/"} if fields and fields["target"] == "-" else fields
 
 
 AKAMAI = AkamaiLog(
@@ -30,4 +39,16 @@ AKAMAI = AkamaiLog(
         "cache_status": "cacheStatus",
         "user_agent": "UA",
     },
+)
+STRUCTURED = StructuredLog(
+    name="akamai-structured",
+    title="Akamai DataStream log",
+    # After the path: port, length, type, user agent, two of TLS, and four sizes.
+    pattern=r"""\d++ \ \d++ \ \S++ \ (?P<time>\d{10}(?:\.\d++)?) (?:\ [\d-]++)*? \ (?P<sent>\d++)
+        \ (?P<client>[\da-f]*+[.:][\da-f.:]++) \ (?P<status>\d++) \ [A-Z]\S*+ \ (?P<host>\S++)
+        \ (?P<method>[A-Z]++) \ (?P<target>\S++)
+        (?: \ \d++ \ (?P<content_length>[\d-]++) \ \S++ \ (?P<user_agent>\S++)
+            (?: \ [\d-]++ \ \S++ (?:\ [\d-]++){4} \ (?P<query>\S++) )? )?""",
+    note="its fields have no names, so a query is found only where no field before it was left "
+    "out; JSON is the safer choice for a stream",
 )

@@ -17,6 +17,6 @@ _PROPERTIES = {
 FRONT_DOOR = JsonFormat(
     name="azure-front-door",
     title="Azure Front Door log",
-    names={"time": "time TimeGenerated"}
+    names={"time": "time TimeGenerated TimeGenerated[UTC]"}
     | {role: f"properties.{name} {name}_s {name}_d {name}_b" for role, name in _PROPERTIES.items()},
 )

@@ -1,4 +1,4 @@
-"""Amazon CloudFront's JSON and real-time logs. Its standard log is a W3C log."""
+"""Amazon CloudFront's logs that have no `#Fields:` line. With one, a log is a W3C log."""
 
 from collections.abc import Sequence
 
@@ -8,8 +8,8 @@ from forecache.logs.syntax.json_objects import JsonFormat
 from forecache.logs.syntax.pattern import PatternFormat
 
 
-class RealTimeLog(PatternFormat):
-    """Has no header. The operator chooses the fields, but their order is fixed."""
+class HeadlessLog(PatternFormat):
+    """The order of the fields is fixed, though in a real-time log any may be left out."""
 
     def suits(self, lines: Sequence[str]) -> bool:
         """A table with the same columns would start with their names."""
@@ -19,7 +19,16 @@ class RealTimeLog(PatternFormat):
 JSON = JsonFormat(
     name="cloudfront-json", title="CloudFront log in JSON", names=NAMES, needs_status=False
 )
-REAL_TIME = RealTimeLog(
+STANDARD = HeadlessLog(
+    name="cloudfront-headless",
+    title="CloudFront standard log without its header",
+    is_table=True,
+    pattern=r"""(?P<date>\d{4}-\d\d-\d\d) \t (?P<time_of_day>[\d:]{8}) \t [A-Z]{3}[\w-]*+
+        \t (?P<sent>\d++) \t (?P<client>\S++) \t (?P<method>[A-Z]++) \t \S++ \t (?P<target>/\S*+)
+        \t (?P<status>\d{3}) \t \S++ \t (?P<user_agent>\S++) \t (?P<query>\S++) \t \S++
+        \t (?P<cache_status>[A-Za-z]++) \t \S++ \t (?P<host>\S++)""",
+)
+REAL_TIME = HeadlessLog(
     name="cloudfront-realtime",
     title="CloudFront real-time log",
     is_table=True,
