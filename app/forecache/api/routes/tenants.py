@@ -10,9 +10,11 @@ from forecache.api.runtime import service_and_pools
 from forecache.api.schemas.common import DEFAULT_LIMIT, Limit, Offset, Tenant
 from forecache.api.schemas.tenants import TenantPage, TenantReply, TenantRequest
 from forecache.predictors import REGISTRY
+from forecache.replies.overview import OverviewPage
 from forecache.replies.tenants import PredictorItem, PredictorPage
 from forecache.service import tenants
 from forecache.service.preconditions import Precondition, etag
+from forecache.service.queries import vitals
 from forecache.storage.tenants import TenantOverview
 
 router = make_router("Tenants", "/v1")
@@ -74,6 +76,17 @@ async def list_tenants(
         return json_reply({"total": total, "items": items})
 
     return await pools.read.run(only or "", reply)
+
+
+@router.get("/overview", response_model=OverviewPage, openapi_extra=needs("read"))
+async def list_overview(
+    request: Request, limit: Limit = DEFAULT_LIMIT, offset: Offset = 0
+) -> Response:
+    """Each tenant's silent sources, recent scores and saving. A tenant's key sees only its own."""
+    service, pools = service_and_pools(request)
+    only = request.scope["caller"].tenant
+    page = await pools.compute.run(only or "", vitals.page, service, only, limit, offset)
+    return json_reply(page)
 
 
 @router.get("/predictors", response_model=PredictorPage, openapi_extra=needs("read"))

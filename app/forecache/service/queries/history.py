@@ -41,7 +41,7 @@ def source_page(
 ) -> tuple[int, list[tuple[SourceRow, bool]]]:
     """Each source, and whether it is silent."""
     with service.database.snapshot() as session:
-        expected = _expected(service, tenant_row(session, tenant))
+        expected = silence_threshold(service, tenant_row(session, tenant))
         return sources.by_name(session, tenant, expected, limit, offset)
 
 
@@ -76,7 +76,7 @@ def health(service: Service) -> list[TenantHealth]:
         served = traffic.last_closed(session)
         for overview in tenants.overviews(session):
             tenant, settings = overview.row.tenant, stored_settings(overview.row.settings)
-            silent = sources.count_silent(session, tenant, _expected(service, overview.row))
+            silent = sources.count_silent(session, tenant, silence_threshold(service, overview.row))
             score = latest.get((tenant, settings.deciding_key))
             found.append(
                 TenantHealth(
@@ -111,7 +111,7 @@ def waiting_for(overview: TenantOverview) -> str | None:
     )
 
 
-def _expected(service: Service, row: TenantRow) -> sources.SilenceThreshold:
+def silence_threshold(service: Service, row: TenantRow) -> sources.SilenceThreshold:
     """The last closed slot. Slots stop closing if every source stops, so there is a time too."""
     settings = stored_settings(row.settings)
     patience = 2 * settings.slot_seconds + settings.grace_seconds
