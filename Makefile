@@ -8,7 +8,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test quick test-lowest lint format bench-setup constraints up down
+.PHONY: run test quick test-lowest lint format docs bench-setup constraints up down
 
 run: .venv/.run  ## Serve on SQLite, with a demo tenant
 	@$(BIN)/forecache serve --demo --host $(HOST) --port $(PORT)
@@ -34,6 +34,9 @@ lint: .venv/.lint  ## Check style, types and the layers
 format: .venv/.lint  ## Fix what ruff can
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+docs: .venv/.test  ## Write the command reference from the code
+	$(BIN)/python -m tests.command_reference
 
 bench-setup: .venv/.test .venv/.bench  ## Install what the benchmarks need
 

@@ -17,6 +17,7 @@ import pytest
 
 from forecache.config import Config
 from forecache.demo.demand import video_demand
+from tests import command_reference
 from tests.support.processes import require
 from tests.support.server import Server, clean_environment
 
@@ -106,6 +107,10 @@ def test_links_lead_somewhere(page):
 def test_the_readmes_table_lists_every_page():
     table = README.read_text().partition("\n## Docs\n")[2]
     assert [path_of(page) for page in PAGES[1:] if f"({path_of(page)})" not in table] == []
+
+
+def test_the_command_reference_is_what_the_commands_say():
+    assert command_reference.PAGE.read_text() == command_reference.page(), "run `make docs`"
 
 
 def test_pages_named_in_the_source_exist():

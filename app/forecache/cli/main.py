@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Iterable
 from importlib import import_module
 from importlib.metadata import version
 from typing import Annotated
@@ -19,6 +20,7 @@ COMMANDS = {
     "import": "import_",
     "edge-config": "edge_config",
     "agent": "agent",
+    "doctor": "doctor",
     "reproduce": "reproduce",
 }
 
@@ -40,15 +42,20 @@ def _root(
     """Forecache tells wireless edge caches what to store."""
 
 
+def application(commands: Iterable[str]) -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name in commands:
+        app.command(name)(import_module(f"forecache.cli.{COMMANDS[name]}").command)
+    return app
+
+
 def main() -> None:
     # One BLAS thread keeps sums in one order, so that answers do not depend on the core count.
     # NumPy reads these when a command first imports it, and worker processes inherit them.
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", VECLIB_MAXIMUM_THREADS="1")
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    app.callback()(_root)
     # Only the command that runs is imported: an agent should not carry the server's libraries.
-    for name in [name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS:
-        app.command(name)(import_module(f"forecache.cli.{COMMANDS[name]}").command)
+    app = application([name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS)
     try:
         app(prog_name="forecache")
     except ForecacheError as error:
