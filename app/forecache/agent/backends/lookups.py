@@ -35,7 +35,7 @@ class CacheLookup(NamedTuple):
     length: int | None
     """The body of this slice and variant."""
     disk_bytes: int | None
-    """The room that the entry takes, with all its variants."""
+    """The room that the entry takes, with all its variants, or would take if a neighbour has it."""
     size: int | None
     """The whole object."""
     lifetime: float | None
@@ -95,9 +95,9 @@ def read_lookup(
         elif fetched < length:
             stored = None
     disk_bytes = None
-    if stored and length is not None:
+    if (stored or from_neighbour) and length is not None:
         disk_bytes = server.disk_bytes(length, len(request.host) + len(target))
-        if "vary" in pairs:
+        if stored and "vary" in pairs:
             variant = _variant(pairs["vary"], pairs.get("variant", ""))
             disk_bytes = variants.add(entry, variant, disk_bytes)
     return CacheLookup(
