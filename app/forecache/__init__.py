@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         Solution,
     )
     from forecache.replies.reports import Receipt
+    from forecache.replies.stations import Holder, Holders, RegionItem, StationItem
     from forecache.replies.tenants import Tenant, TenantStatus
 
 __all__ = [
@@ -30,13 +31,17 @@ __all__ = [
     "Forecast",
     "ForecastItem",
     "Forecaster",
+    "Holder",
+    "Holders",
     "InputError",
     "Manifest",
     "Placement",
     "PlacementItem",
     "Receipt",
     "RefusedError",
+    "RegionItem",
     "Solution",
+    "StationItem",
     "Tenant",
     "TenantStatus",
     "UnavailableError",
@@ -56,6 +61,7 @@ _LAZY = {
         "Solution",
     },
     "replies.reports": {"Receipt"},
+    "replies.stations": {"Holder", "Holders", "RegionItem", "StationItem"},
     "replies.tenants": {"Tenant", "TenantStatus"},
 }
 

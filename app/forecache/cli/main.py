@@ -18,6 +18,7 @@ COMMANDS = {
     "inspect": "inspect",
     "backtest": "backtest",
     "import": "import_",
+    "stations": "stations",
     "edge-config": "edge_config",
     "agent": "agent",
     "doctor": "doctor",

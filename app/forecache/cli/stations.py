@@ -1,0 +1,66 @@
+"""`forecache stations`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, echo
+
+from forecache.errors import ForecacheError, InputError
+
+_PLANNING_SECONDS = 900
+
+
+def command(
+    file: Annotated[Path, Argument(metavar="FILE", help="CSV with a header, or GeoJSON points.")],
+    server: Annotated[str, Option(metavar="URL", help="The service's address.")],
+    tenant: Annotated[str, Option(metavar="ID", help="An existing tenant.")],
+    merge: Annotated[
+        bool, Option("--merge", help="Keep the stations and fields that the file leaves out.")
+    ] = False,
+) -> None:
+    """Register a tenant's stations from a file, in place of its present ones.
+
+    Columns or properties: station, and any of latitude, longitude, region, cache_size and load.
+
+    If the service needs a key, put one with the role "manage" in FORECACHE_KEY.
+    """
+    from forecache.client.errors import RefusedError
+    from forecache.client.http import Client
+    from forecache.client.station_files import read_stations
+
+    found = read_stations(file)
+    with Client(server, os.environ.get("FORECACHE_KEY"), timeout=_PLANNING_SECONDS) as client:
+        try:
+            if found.has_byte_sizes and client.tenant(tenant).settings.get("unit") != "bytes":
+                raise InputError(
+                    f"{file} gives cache sizes in bytes, but tenant {tenant} counts contents. "
+                    'Set its "unit" to "bytes", or give plain numbers'
+                )
+            send = client.update_stations if merge else client.put_stations
+            plan = send(tenant, found.stations)
+        except RefusedError as refusal:
+            if refusal.status in (401, 403):
+                raise ForecacheError(f"check FORECACHE_KEY: {refusal}") from None
+            if refusal.code == "not_found":
+                raise ForecacheError(
+                    f"check --server, which needs 0.2.0 or later, and no /v1: {refusal}"
+                ) from None
+            raise
+    stations = found.stations.values()
+    positions = sum("latitude" in each for each in stations)
+    regions = len({each["region"] for each in stations if "region" in each})
+    echo(
+        "Read " + ", ".join(f"{name} from {column!r}" for name, column in found.used.items()) + "."
+    )
+    if found.unused:
+        echo(f"Not used: {', '.join(map(repr, sorted(found.unused)[:20]))}.")
+    echo(
+        f"Registered stations: {len(stations):,}. With a position: {positions:,}. "
+        f"Regions: {regions:,}."
+    )
+    echo(
+        f"Published plan {plan}."
+        if plan
+        else "The first plan comes when a slot with requests closes."
+    )

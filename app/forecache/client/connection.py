@@ -1,0 +1,175 @@
+"""Sending a call: encoding, retries, remembered replies, and errors."""
+
+import gzip
+import json
+import random
+import threading
+import time
+from decimal import Decimal
+from email.utils import mktime_tz, parsedate_tz
+from numbers import Real
+from typing import Any, Self
+
+import httpx
+import msgspec
+
+from forecache.client.addresses import checked_id, checked_url
+from forecache.client.errors import RefusedError, UnavailableError
+from forecache.client.transport import transport_to
+from forecache.errors import InputError
+
+_REMEMBERED_REPLIES = 4
+_GZIP_FROM_BYTES = 16_384
+_CONNECT_SECONDS = 5.0
+_LONGEST_PAUSE_SECONDS = 30.0
+
+
+class ServiceConnection:
+    """The part of `Client` that knows HTTP, and none of the routes."""
+
+    def __init__(
+        self,
+        server: str,
+        key: str | None = None,
+        *,
+        timeout: float = 60.0,
+        retries: int = 4,
+        backoff: float = 0.5,
+    ) -> None:
+        url = checked_url("service", server, "http://127.0.0.1:8000")
+        key = (key or "").strip()
+        if not (key.isascii() and key.isprintable()):
+            raise InputError("the key holds a character that no key has: copy it again")
+        self._server = server
+        self._retries = retries
+        self._backoff = backoff
+        self._last_replies: dict[httpx.URL, httpx.Response] = {}
+        self._remembering = threading.Lock()
+        self._last_date = ""
+        self._http = httpx.Client(
+            base_url=url,
+            headers={"Authorization": f"Bearer {key}"} if key else {},
+            timeout=httpx.Timeout(timeout, connect=min(timeout, _CONNECT_SECONDS)),
+            transport=transport_to(url),
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    @property
+    def last_reply_time(self) -> int | None:
+        """When the last reply was sent, in Unix seconds by the service's clock, if it said."""
+        date = parsedate_tz(self._last_date)
+        return mktime_tz(date) if date else None
+
+    def _call(
+        self,
+        method: str,
+        tenant: str,
+        route: str = "",
+        *,
+        query: dict[str, Any] | None = None,
+        body: dict[str, Any] | None = None,
+        headers: dict[str, str] | None = None,
+    ) -> dict[str, Any]:
+        path = f"/v1/tenants/{checked_id('tenant', tenant)}{route}"
+        headers = dict(headers or {})
+        content = b""
+        if body is not None:
+            content = _encoded(body)
+            headers["Content-Type"] = "application/json"
+        if len(content) >= _GZIP_FROM_BYTES:
+            content = gzip.compress(content, compresslevel=1)
+            headers["Content-Encoding"] = "gzip"
+        request = self._http.build_request(
+            method, path, params=query, headers=headers, content=content
+        )
+        if (wait := (query or {}).get("wait")) and self._http.timeout.read:
+            request.extensions["timeout"]["read"] += wait
+        for attempt in range(self._retries):
+            try:
+                return self._send(request)
+            except UnavailableError as error:
+                if error.retry_after > _LONGEST_PAUSE_SECONDS:
+                    raise
+                # Jitter keeps stations that failed together from returning together.
+                pause = min(self._backoff * 2**attempt, _LONGEST_PAUSE_SECONDS)
+                time.sleep(error.retry_after + pause * random.uniform(0.5, 1))
+        return self._send(request)
+
+    def _send(self, request: httpx.Request) -> dict[str, Any]:
+        try:
+            response = self._exchange(request)
+        except httpx.RequestError as error:
+            cause = str(error) or type(error).__name__
+            if "CERTIFICATE_VERIFY_FAILED" in cause:
+                cause += ". Add its authority to the system's store, or name it in SSL_CERT_FILE"
+            raise UnavailableError(
+                f"cannot reach the service at {self._server}: {cause}"
+            ) from error
+        try:
+            reply = msgspec.json.decode(response.content, type=dict[str, Any])
+        except ValueError:
+            reply = None
+        if response.is_success and reply is not None:
+            return reply | {"etag": response.headers.get("ETag")}
+        status = response.status_code
+        answered = f"the service at {self._server} answered {status}"
+        asked = response.headers.get("Retry-After", "")
+        retry_after = float(asked) if asked.isdecimal() else 0.0
+        if reply is None or "code" not in reply:
+            # A proxy's own page is no verdict on the request.
+            hint = "check the address and any proxy in front of it"
+            raise UnavailableError(f"{answered}, but not as Forecache does: {hint}", retry_after)
+        code, detail = _printable(reply["code"]), _printable(reply.get("detail", ""))
+        if status in (408, 429) or response.is_server_error:
+            raise UnavailableError(f"{answered} {code}: {detail}", retry_after)
+        raise RefusedError(status, code, detail)
+
+    def _exchange(self, request: httpx.Request) -> httpx.Response:
+        """Remembers the last few replies that are asked for again, so that they cost a 304."""
+        url = request.url.copy_remove_param("wait")
+        known = self._last_replies.get(url)
+        if request.method == "GET":
+            request.headers.pop("If-None-Match", None)
+        if known:
+            request.headers["If-None-Match"] = known.headers["ETag"]
+        response = self._http.send(request)
+        self._last_date = response.headers.get("Date", "")
+        if known and response.status_code == 304:
+            return known
+        repeated = "wait" in request.url.params or url.path.endswith(("/manifest", "/steering"))
+        if repeated and "ETag" in response.headers:
+            with self._remembering:
+                others = [each for each in self._last_replies.items() if each[0] != url]
+                self._last_replies = dict([*others, (url, response)][-_REMEMBERED_REPLIES:])
+        return response
+
+
+def _encoded(body: dict[str, Any]) -> bytes:
+    try:
+        return json.dumps(body, separators=(",", ":"), default=_built_in).encode()
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"cannot send this as JSON: {error}") from None
+
+
+def _built_in(value: object) -> object:
+    """The plain number for one of NumPy's, a Decimal or a Fraction."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()  # type: ignore[attr-defined]
+    if isinstance(value, int):
+        return value
+    if isinstance(value, Real | Decimal):
+        number = float(value)
+        return int(number) if number.is_integer() else number
+    raise TypeError(f"{repr(value)[:60]} is neither text nor a number")
+
+
+def _printable(text: object) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in str(text))
