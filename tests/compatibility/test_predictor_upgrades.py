@@ -13,7 +13,7 @@ from forecache.predictors import REGISTRY, PopularityForecast, predictor_spec
 from forecache.service.settings import stored_settings
 from tests.compatibility.make_fixture import ADMIN_KEY, FIXTURES, answer, bearer, demand, report
 from tests.compatibility.test_fixtures import assert_includes, facts, load
-from tests.support.api import assert_problem, running_app
+from tests.support.api import Tenant, assert_problem, running_app
 
 EXCHANGES = [
     json.loads(line) for line in (FIXTURES / "0.1.0" / "exchanges.jsonl").read_text().splitlines()
@@ -101,6 +101,21 @@ def test_an_undeclared_parameter_is_caught_by_the_fixtures(next_release, tmp_pat
     load("0.1.0", url := f"sqlite:///{tmp_path}/old.db")
     with pytest.raises(AssertionError, match="/v1/tenants"):
         replay(url, EXCHANGES)
+
+
+@pytest.mark.slow
+def test_auto_from_a_checkpoint_of_0_1_0_withstands_an_absurd_count(tmp_path):
+    def popularity(name, absurd):
+        load("0.1.0", url := f"sqlite:///{tmp_path}/{name}.db")
+        for slot in (25, 26):  # Each start reads the old checkpoint again.
+            with serving(url) as client:
+                client.headers.update(bearer(ADMIN_KEY))
+                counts = demand(slot) | (absurd if slot == 25 else {})
+                shares = Tenant(client).feed([counts], first_slot=slot).popularity()
+        return shares
+
+    normal = popularity("normal", {})
+    assert popularity("spoilt", {"/vidéo/15": 2**53}) == pytest.approx(normal, abs=0.02)
 
 
 def test_a_new_parameter_is_in_the_key_only_when_it_is_used(next_release):

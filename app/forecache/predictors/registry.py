@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from forecache.predictors.auto import Auto
+from forecache.predictors.auto.surges import add_surges
 from forecache.predictors.decay import Decay, DecayParameters
 from forecache.predictors.interface import Parameters, Predictor, PredictorContext, StateUpgrade
 from forecache.predictors.paper import models, windowed
@@ -59,7 +60,10 @@ _PAPER = {
 
 REGISTRY: dict[str, RegisteredPredictor] = {
     "auto": RegisteredPredictor(
-        "Learns memory length, cycles and trends by itself.", Parameters, Auto
+        "Learns memory length, cycles and trends by itself.",
+        Parameters,
+        Auto,
+        upgrades=(add_surges,),
     ),
     "decay": RegisteredPredictor(
         "Counts that fade with a fixed half-life.", DecayParameters, Decay

@@ -14,6 +14,7 @@ from forecache.predictors.auto.cycles import visible_cycles
 from forecache.predictors.auto.features import ContentFeatures, describe, feature_count
 from forecache.predictors.auto.history import COUNTS, ESTIMATES, History, blocks
 from forecache.predictors.auto.regression import Regression
+from forecache.predictors.auto.surges import SurgeGuard
 from forecache.predictors.interface import Parameters, PopularityForecast, PredictorContext
 
 HEAD_SIZE = 4096
@@ -40,9 +41,11 @@ class Auto:
         self._cycles = visible_cycles(context.slot_seconds)
         self._regression = Regression(feature_count(len(self._cycles)))
         self._head_blend = Blend(ESTIMATES.stop + 1)
+        self._surges = SurgeGuard()
         self._last_slot = np.zeros(1, np.int64)
 
     def learn(self, counts: Floats, slot: int) -> None:
+        counts = self._surges.capped(counts, self._history)
         requests = float(counts.sum())
         # Busy slots are less noisy, but success counts every slot alike: a weak power serves both.
         importance = self._history.relative_size(requests) ** 0.25
@@ -64,10 +67,11 @@ class Auto:
         seen = self._history.seen()
         if seen.any():
             popularity *= seen
-        return PopularityForecast(popularity / popularity.sum())
+        return PopularityForecast(self._surges.with_surges(popularity / popularity.sum()))
 
     def keep(self, contents: Indices) -> None:
         sources = self._places_in_head()[contents]
+        self._surges.keep(contents, len(self._history))
         self._history.rows = self._history.rows.take(contents, axis=1)
         self._head = np.flatnonzero(sources >= 0)
         for cycle in self._cycles.values():
@@ -87,6 +91,7 @@ class Auto:
             ("catalog_blend", self._catalog_blend, ("weights", "gram", "moment")),
             ("head_blend", self._head_blend, ("weights", "gram", "moment")),
             ("regression", self._regression, ("coefficients", "curvature", "noise")),
+            ("surge", self._surges, ("streak", "contents", "shares")),
             *((period, cycle, ("factors", "requests")) for period, cycle in self._cycles.items()),
         ]
         return {"head": (self, "_head"), "last_slot": (self, "_last_slot")} | {

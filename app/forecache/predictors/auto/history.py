@@ -43,6 +43,9 @@ def counts_row(half_life: float) -> int:
     return 1 + int(np.abs(np.log(np.array(_COUNT_HALF_LIVES[1:]) / half_life)).argmin())
 
 
+_BY_REQUESTS = [counts_row(half_life) for half_life in _SHARE_HALF_LIVES]
+
+
 class History:
     """Each content's running averages, age and idle time, in the rows named above."""
 
@@ -57,6 +60,11 @@ class History:
 
     def seen(self) -> Mask:
         return np.asarray(self.rows[AGE] > 0)
+
+    def usual_requests(self) -> float:
+        """The larger of a short and a long mean of the slots' requests, or 0 before any slot."""
+        slots = self.totals[SHARES]
+        return float((self.totals[_BY_REQUESTS] / slots).max()) if slots.all() else 0.0
 
     def relative_size(self, requests: float) -> float:
         """A slot's requests over the mean of its own and the recent slots'."""
