@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from forecache import Client, InputError, Receipt, RefusedError, UnavailableError
+from forecache.client import connection
 from forecache.client import http as client_module
 from tests.support.edge import Scripted, problem
 from tests.support.server import Server
@@ -25,7 +26,7 @@ def client(tmp_path_factory):
 @pytest.fixture
 def pauses(monkeypatch):
     pauses = []
-    monkeypatch.setattr(client_module, "time", SimpleNamespace(sleep=pauses.append))
+    monkeypatch.setattr(connection, "time", SimpleNamespace(sleep=pauses.append))
     return pauses
 
 
@@ -101,7 +102,7 @@ def test_a_refusal_is_not_retried_and_carries_no_control_character(scripted, pau
 
 def test_a_silent_service_times_out(scripted):
     client, server = scripted(timeout=0.1, retries=0)
-    server.answer = lambda request: client_module.time.sleep(1)
+    server.answer = lambda request: connection.time.sleep(1)
     with pytest.raises(UnavailableError, match="timed out"):
         client.tenant("city")
 
