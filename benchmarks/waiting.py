@@ -6,6 +6,7 @@ import json
 import os
 import resource
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from tests.support.api import Tenant
 from tests.support.server import Server
 
 WAIT_SECONDS = 300
+SHORT_WAIT_SECONDS = 50
 POLL_SECONDS = 10
 IDLE_SECONDS = 8
 READS = {"manifest": "manifest?", "steering": "steering?limit=1024&"}
@@ -90,30 +92,32 @@ async def measure(server: Server, metro: Tenant, read: str, count: int) -> dict[
     return costs
 
 
+def waiting_share(cost: dict[str, float], wait_seconds: int) -> float:
+    """Of a worker. In a slot, one wait ends with a plan and the others with a 304."""
+    timed_out = (SLOT_SECONDS / wait_seconds - 1) * cost["time out"]
+    return (cost["start"] + cost["wake"] + timed_out) / SLOT_SECONDS + cost["idle"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--agents", type=int, default=10_000)
     parser.add_argument("--database", choices=DATABASES, action="append")
+    parser.add_argument("--read", choices=READS, action="append")
     arguments = parser.parse_args()
     resource.setrlimit(resource.RLIMIT_NOFILE, resource.getrlimit(resource.RLIMIT_NOFILE)[1:] * 2)
     counts = json.loads(zipf_counts(np.random.default_rng(0), 100_000, 20_000))
-    rows, shares = [], {}
-    for database in arguments.database or DATABASES:
-        for name, read in READS.items():
-            with serving(database) as server, server.client() as client:
-                metro = Tenant(client).create(cache_size=100).feed([counts])
-                cost = uvloop.run(measure(server, metro, read, arguments.agents))
-            # In a slot, one wait ends with a plan and the others with a 304.
-            busy = (
-                cost["start"] + cost["wake"] + (SLOT_SECONDS / WAIT_SECONDS - 1) * cost["time out"]
-            )
-            share = shares[f"{database}, {name}"] = busy / SLOT_SECONDS + cost["idle"]
-            polling = cost["poll"] / POLL_SECONDS + cost["idle"]
-            figures = (f"{polling:.0%}", f"{share:.1%}", f"{cost['delay']:.1f}")
-            rows.append((f"{database}, {name}", *figures, f"{cost['memory']:.0f}"))
-    print_table(["", "polling", "waiting", "all have a new plan, s", "memory, MB"], rows)
-    for name, share in shares.items():
-        print_target(f"{name}: share of a worker", share, at_most=0.05)
+    waits = (WAIT_SECONDS, SHORT_WAIT_SECONDS)
+    header = ["", "polling", *(f"waits of {s} s" for s in waits), "all have a plan", "memory"]
+    for database, read in product(arguments.database or DATABASES, arguments.read or READS):
+        with serving(database) as server, server.client() as client:
+            metro = Tenant(client).create(cache_size=100).feed([counts])
+            cost = uvloop.run(measure(server, metro, READS[read], arguments.agents))
+        polling = cost["poll"] / POLL_SECONDS + cost["idle"]
+        shares = [waiting_share(cost, seconds) for seconds in waits]
+        row = [f"{database}, {read}", f"{polling:.0%}", *(f"{share:.1%}" for share in shares)]
+        print_table(header, [[*row, f"{cost['delay']:.0f} s", f"{cost['memory']:.0f} MB"]])
+        for seconds, share in zip(waits, shares, strict=True):
+            print_target(f"share of a worker, waits of {seconds} s", share, at_most=0.05)
 
 
 if __name__ == "__main__":

@@ -137,6 +137,11 @@ def test_a_log_may_change_its_format_on_the_way(read, small_blocks):
     assert (demand.slots, demand.bytes, demand.sizes) == expected(EVENTS)[:3]
 
 
+def test_a_title_does_not_hide_a_log_that_has_no_header(read):
+    demand = read(["Export\t\t", *lines_of(VENDORS["CloudFront in real time"])], hosts="keep")
+    assert (demand.slots, demand.skipped_lines) == (expected(EVENTS)[0], 1)
+
+
 def test_a_named_format_reads_no_other(read):
     with pytest.raises(InputError, match=r"(?s)most lines are unreadable.*not fit --log-format"):
         read(lines_of(VENDORS["Caddy"]), log_format="haproxy")

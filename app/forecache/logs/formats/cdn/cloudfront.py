@@ -13,7 +13,8 @@ class HeadlessLog(PatternFormat):
 
     def suits(self, lines: Sequence[str]) -> bool:
         """A table with the same columns would start with their names."""
-        return lines[0][:1].isdecimal()
+        cells = list(filter(None, lines[0].split("\t")))
+        return len(cells) < 3 or any(map(str.isdecimal, cells))
 
 
 JSON = JsonFormat(
