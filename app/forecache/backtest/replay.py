@@ -78,7 +78,7 @@ def run_backtest(
     errors: dict[str, list[float]] = {key: [] for key in planner.specs}
     for index, (slot, counts) in enumerate(demand.slots.items()):
         scored = index >= WARM_UP_SLOTS
-        reported = _reported_sizes(demand, slot, rules)
+        reported = reported_sizes(demand, slot, rules)
         for replay in replays:
             replay.serve(counts, reported, scored)
         by_region = recording.add_slot(slot) if recording else NO_REGIONS
@@ -99,7 +99,7 @@ def run_backtest(
     return Backtest(demand, rules, by_size)
 
 
-def _reported_sizes(demand: Demand, slot: int, rules: PlacementRules) -> SizeTable | None:
+def reported_sizes(demand: Demand, slot: int, rules: PlacementRules) -> SizeTable | None:
     """The sizes that the slot's reports would carry, if the rules need them."""
     if rules.unit != "bytes":
         return None

@@ -38,7 +38,7 @@ class PlacementScorer:
         self._held: set[str] = set()
         self._moved, self._fetched = 0.0, 0
         self._churns: list[float] = []
-        self._requests = self._hits = self._prefetches = 0.0
+        self._requests = self.hits = self._prefetches = 0.0
 
     def install(self, placement: ContentPlacement) -> None:
         """Take the placement for the coming slot."""
@@ -63,14 +63,14 @@ class PlacementScorer:
         self.successes.append(achieved_success(self.placement, self.rules, counts, weighted))
         self._churns.append(self._moved)
         self._requests += requests
-        self._hits += sum(counts.get(content, 0) for content in sorted(self._held))
+        self.hits += sum(counts.get(content, 0) for content in sorted(self._held))
         self._prefetches += self._fetched
 
     def result(self, name: str, best: "PlacementScorer", squared_error: float) -> PredictorResult:
         return PredictorResult(
             name,
-            hit_ratio=self._hits / self._requests,
-            backhaul=(self._requests - self._hits + self._prefetches) / self._requests,
+            hit_ratio=self.hits / self._requests,
+            backhaul=(self._requests - self.hits + self._prefetches) / self._requests,
             success=fmean(self.successes),
             regret=max(fmean(best.successes) - fmean(self.successes), 0.0),
             squared_error=squared_error,

@@ -90,6 +90,7 @@ def command(
     from forecache.backtest.fleet.recording import Recording
     from forecache.backtest.fleet.replay import replay_fleet
     from forecache.backtest.fleet.setup import FleetSetup
+    from forecache.backtest.regions import check_regions, compare_regions
     from forecache.backtest.report import summary
     from forecache.backtest.report.page import chart_sizes, render_report
     from forecache.logs.inference.times import parse_duration, parse_zone
@@ -121,9 +122,11 @@ def command(
         _check_writable(report, files)
 
     whole_caches, sizes = has_stations or unit == "bytes", chart_sizes(size) if report else ()
-    recording = fleet = None
+    recording = fleet = regions = None
     with Timeline(detailed=whole_caches) as timeline, ExitStack() as stack:
         demand = log_input.read_files(files, parse_duration(slot), options, timeline)
+        if options.region_column is not None:
+            check_regions(demand)
         if whole_caches and timeline.complete:
             recording = stack.enter_context(Recording(demand, timeline, setup))
         with log_input.progress("Replaying", len(demand.slots)) as advance:
@@ -139,16 +142,19 @@ def command(
         if recording:
             with log_input.progress("Replaying whole caches", None) as advance:
                 fleet = replay_fleet(recording, sizes, advance)
+    if demand.regions:
+        with log_input.progress("Comparing regions", len(demand.slots)) as advance:
+            regions = compare_regions(demand, predictors[setup.predictor], rules, advance)
     if whole_caches and not fleet:
         echo(_ONLY_COUNTS, err=True)
 
     if as_json:
-        echo(json.dumps(summary.as_json(backtest, fleet), indent=2))
+        echo(json.dumps(summary.as_json(backtest, fleet, regions), indent=2))
     else:
-        echo(summary.as_text(backtest, fleet))
+        echo(summary.as_text(backtest, fleet, regions))
     if report:
         try:
-            report.write_text(render_report(backtest, objective, network, fleet), "utf-8")
+            report.write_text(render_report(backtest, objective, network, fleet, regions), "utf-8")
         except OSError as error:
             raise InputError(f"cannot write --report {str(report)!r}: {error.strerror}") from None
         echo(f"Wrote {str(report)!r}", err=True)

@@ -8,12 +8,13 @@ from itertools import compress
 import numpy as np
 
 from forecache.arrays import Floats, Indices
-from forecache.logs.batch import Flags, Integers, RequestBatch
+from forecache.logs.batch import Flags, Integers, RequestBatch, each
 from forecache.logs.content_ids import ContentIds
 from forecache.logs.demand import Demand, FileAccount
 from forecache.logs.options import ReadOptions
 from forecache.logs.parser import client_address
 from forecache.logs.request import DEMAND_STATUSES, FirstRanges
+from forecache.logs.syntax.log_format import EMPTY
 from forecache.logs.timeline import Timeline, rows_by_slot
 
 Locate = Callable[[int], tuple[int, str]]
@@ -55,6 +56,37 @@ class _SlotCounts:
         return self._parts[0]
 
 
+class _RegionSums:
+    """Each slot's counts by region and content, whose two numbers are packed into one."""
+
+    def __init__(self) -> None:
+        self._names: dict[str, int] = {}
+        self._slots: defaultdict[int, _SlotCounts] = defaultdict(_SlotCounts)
+
+    def add(
+        self, names: list[str | None], slots: Integers, numbers: Indices, counts: Floats
+    ) -> None:
+        def number(name: str | None) -> int:
+            return -1 if name in EMPTY else self._names.setdefault(str(name), len(self._names))
+
+        regions = each(number, names, np.intp)
+        at = np.flatnonzero(regions >= 0)
+        for slot, part in rows_by_slot(slots[at]).items():
+            self._slots[slot].add(regions[at[part]] << 32 | numbers[at[part]], counts[at[part]])
+
+    def finish(
+        self, named: Callable[[Indices, Floats], dict[str, float]]
+    ) -> dict[str, dict[int, dict[str, float]]]:
+        names = list(self._names)
+        found: dict[str, dict[int, dict[str, float]]] = {name: {} for name in sorted(names)}
+        for slot in sorted(self._slots):
+            packed, counts = self._slots.pop(slot).merged()
+            for part in np.split(np.arange(len(packed)), np.flatnonzero(np.diff(packed >> 32)) + 1):
+                region = names[packed[part[0]] >> 32]
+                found[region][slot] = named(packed[part] & 0xFFFF_FFFF, counts[part])
+        return found
+
+
 class _ContentNumbers(dict[_Asked, int]):
     """For a target, or a target and a host, its content's number. -1 if it cannot be an id."""
 
@@ -88,6 +120,7 @@ class SlotAggregator:
         """Whether hits, and every row's client, are of any use."""
         self._numbers = _ContentNumbers(ContentIds(options))
         self._slots: defaultdict[int, _SlotCounts] = defaultdict(_SlotCounts)
+        self._regions = None if options.region_column is None else _RegionSums()
         self._first_ranges = FirstRanges()
         self._bytes: float | None = None
         # By content number: the object's size, and how far into it any reply has reached.
@@ -122,6 +155,10 @@ class SlotAggregator:
             keys = slots[ranges].tolist(), clients, numbers[ranges].tolist()
             counts[ranges] = list(map(self._first_ranges.is_first, *keys))
         self._pending.append((slots[counts > 0], numbers[counts > 0], counts[counts > 0]))
+        if self._regions and rows.region is not None:
+            counted = counts > 0
+            names = list(map(rows.region.__getitem__, at[counted].tolist()))
+            self._regions.add(names, *self._pending[-1])
         self._pending_rows += len(at)
         if self._pending_rows >= self._batch:
             self._add_up()
@@ -138,14 +175,15 @@ class SlotAggregator:
         sizes, reached = self._sizes[:, order]
         if self._timeline:
             self._timeline.finish(contents[order].tolist(), ranks, np.where(sizes, sizes, reached))
-        slots: dict[int, dict[str, float]] = {}
-        for slot in sorted(self._slots):
-            numbers, counts = self._slots.pop(slot).merged()
+
+        def named(numbers: Indices, counts: Floats) -> dict[str, float]:
             by_id = np.argsort(ranks[numbers])
             # Python shares its small integers, so whole counts take no memory of their own.
             whole = counts.max() < 2**63 and not (counts % 1).any()
             values = counts[by_id].astype(int if whole else float).tolist()
-            slots[slot] = dict(zip(contents[numbers[by_id]].tolist(), values, strict=True))
+            return dict(zip(contents[numbers[by_id]].tolist(), values, strict=True))
+
+        slots = {slot: named(*self._slots.pop(slot).merged()) for slot in sorted(self._slots)}
         known = sizes > 0
         return Demand(
             self._slot_seconds,
@@ -154,6 +192,7 @@ class SlotAggregator:
             None if self._bytes is None else round(self._bytes),
             dict(zip(contents[order[known]].tolist(), sizes[known].tolist(), strict=True)),
             list(filter(None, [self._numbers.ids.merged_hosts])),
+            self._regions.finish(named) if self._regions else {},
         )
 
     def _content_numbers(

@@ -66,6 +66,8 @@ class Demand:
     """The bytes of each content whose whole size showed: the largest, if it changed."""
     notes: list[str] = field(default_factory=list)
     """What the user should know about all the files together."""
+    regions: dict[str, dict[int, dict[str, float]]] = field(default_factory=dict)
+    """If a region column was asked for, each region's part of `slots`, in order of name."""
 
     @property
     def format(self) -> str:

@@ -22,6 +22,7 @@ RegionCounts = Mapping[str, Mapping[str, float]]
 """Every region, with its requests in one slot. A region that is left out is forgotten."""
 NO_REGIONS: RegionCounts = MappingProxyType({})
 
+MAX_REGIONS = 500
 MAX_REGION_CONTENTS = 4_000_000
 """Shared equally by a tenant's regions. Past its part, a region forgets its least popular."""
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from forecache.planning.regions import MAX_REGIONS
 from forecache.planning.stations.layout import StationFacts, Stations
 from forecache.service.context import Service
 from forecache.service.errors import UnacceptableError
@@ -14,7 +15,6 @@ from forecache.storage import DamagedError
 
 MAX_STATIONS = 100_000
 MAX_POSITIONS = 20_000
-MAX_REGIONS = 500
 MAX_PROFILES = 2_000
 """Different pairs of region and cache size. Each may need a placement of its own in every plan."""
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from forecache.backtest.caches import CACHE_KINDS
 from forecache.backtest.fleet.results import FleetBacktest
+from forecache.backtest.regions import FORECASTS, RegionComparison
 from forecache.backtest.replay import Backtest
-from forecache.backtest.report import savings
+from forecache.backtest.report import regions, savings
 from forecache.backtest.report.charts import ChartLine, Label, line_chart
 from forecache.backtest.report.summary import COLUMNS, HEADER, cells, setting, size_label, verdict
 from forecache.radio import Network, Objective
@@ -36,7 +37,11 @@ def chart_sizes(cache_size: float) -> list[int]:
 
 
 def render_report(
-    backtest: Backtest, objective: Objective, network: Network, fleet: FleetBacktest | None = None
+    backtest: Backtest,
+    objective: Objective,
+    network: Network,
+    fleet: FleetBacktest | None = None,
+    by_region: RegionComparison | None = None,
 ) -> str:
     radio = ", ".join(
         f"{name} {value:,.12g}" for name, value in asdict(network).items() if value is not None
@@ -63,6 +68,7 @@ def render_report(
         over_time=_over_time(backtest, successes, "success"),
         success_by_size=_column_by_size(backtest, "success", styles),
         hit_ratio_by_size=_column_by_size(backtest, "hit_ratio", with_lru),
+        regions=_region_section(by_region) if by_region else "",
         input="".join(f"<li>{escape(line)}</li>" for line in backtest.demand.describe()),
     )
 
@@ -95,6 +101,15 @@ def _fleet_sections(backtest: Backtest, fleet: FleetBacktest) -> str:
 <h2>{what} against cache size</h2>
 {_by_size(backtest, list(fleet.by_room), by_room, f"{what.lower()} {counted}", label, label)}
 <h2>The predictors</h2>"""
+
+
+def _region_section(comparison: RegionComparison) -> str:
+    overall, busiest = regions.table(comparison), regions.busiest(comparison)
+    return f"""<h2>Forecasts by region</h2>
+<p>{escape(regions.verdict(comparison))}</p>
+{_table(overall[0], overall[1:])}
+<ul class="small">{_glossary(FORECASTS)}</ul>
+{_table(busiest[0], busiest[1:])}"""
 
 
 def _glossary(meanings: Mapping[str, str]) -> str:

@@ -4,8 +4,9 @@ import textwrap
 from collections.abc import Sequence
 
 from forecache.backtest.fleet.results import FleetBacktest
+from forecache.backtest.regions import RegionComparison
 from forecache.backtest.replay import WARM_UP_SLOTS, Backtest
-from forecache.backtest.report import savings
+from forecache.backtest.report import regions, savings
 from forecache.backtest.results import PredictorResult
 from forecache.sizes import format_size
 
@@ -65,7 +66,11 @@ def text_table(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def as_text(backtest: Backtest, fleet: FleetBacktest | None = None) -> str:
+def as_text(
+    backtest: Backtest,
+    fleet: FleetBacktest | None = None,
+    by_region: RegionComparison | None = None,
+) -> str:
     parts = []
     if fleet:
         parts = [
@@ -75,10 +80,17 @@ def as_text(backtest: Backtest, fleet: FleetBacktest | None = None) -> str:
         ]
     predictors = text_table([HEADER, *map(cells, backtest.results.rows)])
     parts += [setting(backtest), predictors, textwrap.fill(verdict(backtest, fleet), 80)]
+    if by_region:
+        parts += [textwrap.fill(regions.verdict(by_region), 80)]
+        parts += map(text_table, (regions.table(by_region), regions.busiest(by_region)))
     return "\n\n".join(parts)
 
 
-def as_json(backtest: Backtest, fleet: FleetBacktest | None = None) -> dict[str, object]:
+def as_json(
+    backtest: Backtest,
+    fleet: FleetBacktest | None = None,
+    by_region: RegionComparison | None = None,
+) -> dict[str, object]:
     def figures(result: PredictorResult) -> dict[str, float | None]:
         return {column: getattr(result, column) for column in COLUMNS}
 
@@ -95,5 +107,6 @@ def as_json(backtest: Backtest, fleet: FleetBacktest | None = None) -> dict[str,
             "perfect_foresight": figures(results.perfect),
             "lru": results.lru and figures(results.lru),
         },
+        "regions": regions.as_json(by_region) if by_region else None,
         **(savings.as_json(fleet) if fleet else {"caches": [], "fleet": None}),
     }
