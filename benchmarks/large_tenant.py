@@ -1,5 +1,6 @@
 """A million contents, and a small tenant beside them: `python -m benchmarks.large_tenant`."""
 
+import argparse
 import json
 import statistics
 import time
@@ -18,6 +19,7 @@ from tests.support.server import Server
 MILLION = 1_000_000
 # Enough to take in two checkpoints.
 TIMED_SLOTS = 34
+IDLE_ROUNDS = 400
 PAUSE_SECONDS = 0.005
 
 
@@ -100,11 +102,11 @@ def time_neighbour(server: Server, bodies: Iterator[bytes]) -> dict[str, np.ndar
     with server.client() as client:
         Tenant(client, "small").create(cache_size=10).feed([{"/page/1": 1}])
     loads = {
-        "closing": [post(body) for body in islice(bodies, 12)],
+        "closing": [post(body) for body in islice(bodies, 24)],
         "retraining": [request("POST", "/v1/tenants/large/rebuild")],
     }
     slots, rounds = count(2), count()
-    times = {"idle": neighbour_times(server, slots, lambda: next(rounds) == 200)}
+    times = {"idle": neighbour_times(server, slots, lambda: next(rounds) == IDLE_ROUNDS)}
     with ThreadPoolExecutor(1) as pool:
         for name, requests in loads.items():
             work = pool.submit(list, map(Connection(server.port).seconds, requests))
@@ -114,7 +116,9 @@ def time_neighbour(server: Server, bodies: Iterator[bytes]) -> dict[str, np.ndar
 
 
 def main() -> None:
-    for database in DATABASES:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--database", choices=DATABASES, action="append")
+    for database in parser.parse_args().database or DATABASES:
         with serving(database) as server:
             tenth = time_closes(server, MILLION // 10, reports(MILLION // 10))
         with serving(database) as server:
@@ -140,7 +144,7 @@ def main() -> None:
                 for name, each in (("100,000 contents", tenth), ("1,000,000 contents", full))
             ],
         )
-        print_target("median close over json.loads", full.median / full.parse, at_most=40)
+        print_target("median close over json.loads", full.median / full.parse, at_most=12)
         print_target("worst close over json.loads", full.worst / full.parse, at_most=40)
         print_target("close over that of a tenth the size", full.median / tenth.median, at_most=16)
         print_target("peak memory in MB, a rebuild included", peak, at_most=1500)
@@ -151,7 +155,7 @@ def main() -> None:
                 (
                     name,
                     *(
-                        f"{p50:.1f} ({p99:.0f})"
+                        f"{p50:.1f} ({p99:.1f})"
                         for p50, p99 in 1000 * np.percentile(each, [50, 99], 0).T
                     ),
                 )
@@ -162,6 +166,8 @@ def main() -> None:
             ratios = np.median(times[name], 0) / np.median(times["idle"], 0)
             for kind, ratio in zip(kinds, ratios, strict=True):
                 print_target(f"small tenant's {kind} beside {name}, over idle", ratio, at_most=5)
+            beside, idle = (np.percentile(times[each][:, 0], 99) for each in (name, "idle"))
+            print_target(f"its reads' 99th percentile beside {name}", beside / idle, at_most=5)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from sqlalchemy import text
 
 from forecache.storage import Database
 from tests.support import postgres
+from tests.support.processes import children, status_mib
 from tests.support.server import Server
 
 DATABASES = ("SQLite", "PostgreSQL")
@@ -37,9 +38,9 @@ def serving(database: str, **settings: str) -> Iterator[Server]:
 
 
 def memory_mb(server: Server, field: str = "VmHWM") -> float:
-    """Resident memory from Linux's /proc: VmHWM is the peak, and VmRSS is now."""
-    status = Path(f"/proc/{server.process.pid}/status").read_text()
-    return int(status.partition(f"{field}:")[2].split()[0]) * 1024 / 1e6
+    """Summed over a worker and its compute processes: VmHWM is each one's peak, VmRSS is now."""
+    worker = server.process.pid
+    return sum(status_mib(pid, field) for pid in (worker, *children(worker))) * 2**20 / 1e6
 
 
 def disk_mb(server: Server) -> float:
@@ -56,9 +57,11 @@ def disk_mb(server: Server) -> float:
         return session.scalar(text(query)) / 1e6
 
 
-def request(method: str, path: str, body: bytes = b"") -> bytes:
-    head = f"{method} {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}\r\n\r\n"
-    return head.encode() + body
+def request(method: str, path: str, body: bytes = b"", key: str | None = None) -> bytes:
+    head = f"{method} {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}\r\n"
+    if key:
+        head += f"Authorization: Bearer {key}\r\n"
+    return f"{head}\r\n".encode() + body
 
 
 def _body_length(head: bytes) -> int:

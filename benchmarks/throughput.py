@@ -1,14 +1,17 @@
 """Reads and shares a second, beside a bare FastAPI route: `python -m benchmarks.throughput`."""
 
 import json
-import statistics
+import secrets
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import count, islice
+from functools import partial
+from itertools import count, islice, product
+from typing import NamedTuple
 
 import httpx
+import numpy as np
 
 from benchmarks.harness import print_table, print_target
 from benchmarks.serving import DATABASES, request, scratch, send_all, serving
@@ -16,8 +19,17 @@ from forecache.demo.demand import video_demand
 from tests.support.api import Tenant
 from tests.support.processes import free_port, wait_until
 
-ROUNDS = 9
+ROUNDS = 15
 TENANT = "/v1/tenants/metro"
+
+
+class Rates(NamedTuple):
+    """Medians over the rounds."""
+
+    name: str
+    keyless: float
+    over_bare: float
+    with_key: float
 
 
 @contextmanager
@@ -42,21 +54,22 @@ def bare_server(database: str, replies: dict[str, bytes]) -> Iterator[int]:
 
 
 def rates(
-    sides: list[tuple[int, Callable[[int], bytes]]], numbers: Iterator[int], size: int, clients: int
-) -> tuple[float, float, float]:
-    """Our median rate, the bare route's, and the median of their ratios over the rounds."""
-    rounds = []
-    for _ in range(1 + ROUNDS):
+    sides: dict[str, tuple[int, Callable[[int], bytes]]],
+    numbers: Iterator[int],
+    size: int,
+    clients: int,
+) -> dict[str, np.ndarray]:
+    """Each side's requests a second, in each round. The sides take turns to go first."""
+    found: dict[str, list[float]] = {name: [] for name in sides}
+    for turn in range(1 + ROUNDS):
         batch = list(islice(numbers, size))
-        rounds.append(
-            [size / send_all(port, list(map(make, batch)), clients) for port, make in sides]
-        )
-    ours, bare = zip(*rounds[1:], strict=True)
-    ratios = [a / b for a, b in rounds[1:]]
-    return statistics.median(ours), statistics.median(bare), statistics.median(ratios)
+        for name in np.roll(list(sides), turn):
+            port, make = sides[name]
+            found[name].append(size / send_all(port, list(map(make, batch)), clients))
+    return {name: np.array(each[1:]) for name, each in found.items()}
 
 
-def measure(database: str) -> Iterator[tuple[str, int, float, float, float, float]]:
+def measure(database: str) -> Iterator[Rates]:
     demand = list(video_demand(range(12), 900, contents=10_000, requests=100_000, seed=1))
     counts = json.dumps(dict(islice(demand[0].items(), 1000))).encode()
 
@@ -64,43 +77,59 @@ def measure(database: str) -> Iterator[tuple[str, int, float, float, float, floa
         slot, source = divmod(number, 500)
         return b'{"slot": %d, "source": "cell-%d", "counts": %s}' % (100 + slot, source, counts)
 
-    with serving(database) as server, server.client() as client:
-        metro = Tenant(client).create(cache_size=100, grace_seconds=86_400).feed(demand)
+    def ours(kind: str, key: str | None, number: int) -> bytes:
+        if kind == "share":
+            return request("POST", f"{TENANT}/reports", share(number), key)
+        route = f"stations/cell-{number}/manifest" if kind == "manifest" else kind
+        return request("GET", f"{TENANT}/{route}", key=key)
+
+    def bare(kind: str, number: int) -> bytes:
+        if kind == "share":
+            return request("POST", "/reports", share(number))
+        return request("GET", f"/{kind}")
+
+    with (
+        serving(database) as keyless,
+        serving(database, FORECACHE_ADMIN_KEY=secrets.token_hex(32)) as keyed,
+        keyless.client() as client,
+        keyed.client() as admin,
+    ):
+        metro, _ = (
+            Tenant(each).create(cache_size=100, grace_seconds=86_400).feed(demand)
+            for each in (client, admin)
+        )
+        key = admin.post(f"{TENANT}/keys", json={"role": "report"}).json()["key"]
         replies = {
             "placement": metro.get("placement").content,
             "manifest": metro.get("stations/cell-1/manifest").content,
         }
-        kinds = {
-            "placement": (
-                lambda _: request("GET", f"{TENANT}/placement"),
-                lambda _: request("GET", "/placement"),
-            ),
-            "manifest": (
-                lambda number: request("GET", f"{TENANT}/stations/cell-{number}/manifest"),
-                lambda _: request("GET", "/manifest"),
-            ),
-            "share": (
-                lambda number: request("POST", f"{TENANT}/reports", share(number)),
-                lambda number: request("POST", "/reports", share(number)),
-            ),
-        }
         numbers = count()
         with bare_server(database, replies) as bare_port:
-            for kind, (ours, bare) in kinds.items():
-                size, target = (200, 0.5) if kind == "share" else (600, 0.8)
-                for clients in (1, 8):
-                    sides = [(server.port, ours), (bare_port, bare)]
-                    yield kind, clients, *rates(sides, numbers, size, clients), target
+            for kind, clients in product(("placement", "manifest", "share"), (1, 8)):
+                sides = {
+                    "keyless": (keyless.port, partial(ours, kind, None)),
+                    "keyed": (keyed.port, partial(ours, kind, key)),
+                    "bare": (bare_port, partial(bare, kind)),
+                }
+                found = rates(sides, numbers, 100 if kind == "share" else 300, clients)
+                yield Rates(
+                    f"{database}, {kind}, {clients} at a time",
+                    np.median(found["keyless"]),
+                    np.median(found["keyless"] / found["bare"]),
+                    np.median(found["keyed"] / found["keyless"]),
+                )
 
 
 def main() -> None:
-    found = [(database, *row) for database in DATABASES for row in measure(database)]
+    found = [each for database in DATABASES for each in measure(database)]
     print_table(
-        ["database", "request", "connections", "Forecache, per second", "bare route", "ratio"],
-        [(*row[:3], f"{row[3]:,.0f}", f"{row[4]:,.0f}", f"{row[5]:.2f}") for row in found],
+        ["", "a second, without a key", "over the bare route", "with a tenant's key, over without"],
+        [(r.name, f"{r.keyless:,.0f}", f"{r.over_bare:.2f}", f"{r.with_key:.2f}") for r in found],
     )
-    for database, kind, clients, _, _, ratio, target in found:
-        print_target(f"{kind} on {database}, {clients} at a time", ratio, at_least=target)
+    for name, _, over_bare, with_key in found:
+        least = 0.5 if "share" in name else 0.8
+        print_target(f"{name}, over the bare route", over_bare, at_least=least)
+        print_target(f"{name}, with a key over without", with_key, at_least=0.9)
 
 
 if __name__ == "__main__":

@@ -50,3 +50,12 @@ def children(pid):
         with suppress(OSError):  # The thread has just ended.
             found += map(int, (thread / "children").read_text().split())
     return found
+
+
+def status_mib(pid, field):
+    """A size in /proc/PID/status, such as VmRSS. It is 0 once the process has ended."""
+    try:
+        text = Path(f"/proc/{pid}/status").read_text()
+        return int(text.partition(f"{field}:")[2].split()[0]) / 1024
+    except (OSError, IndexError):
+        return 0

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.api import Tenant, assert_problem, running_app
-from tests.support.processes import children, require, wait_until
+from tests.support.processes import children, require, status_mib, wait_until
 from tests.support.server import Server
 from tests.support.traffic import TALLY, answers, deliver
 
@@ -17,11 +17,6 @@ pytestmark = pytest.mark.slow
 
 def counts(contents, first=0):
     return {f"/video/{number}": 1 + number % 97 for number in range(first, first + contents)}
-
-
-def status_mib(pid, field):
-    text = Path(f"/proc/{pid}/status").read_text()
-    return int(text.partition(f"{field}:")[2].split()[0]) / 1024
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +81,7 @@ def test_work_beyond_the_budget_is_refused_and_the_budget_holds(server, client):
         def all_answered():
             nonlocal peak
             family = [server.process.pid, *children(server.process.pid)]
-            peak = max(peak, sum(map(resident_peak, family)))
+            peak = max(peak, sum(status_mib(pid, "VmHWM") for pid in family))
             return all(each.done() for each in sent)
 
         wait_until(all_answered, 200)
@@ -99,15 +94,8 @@ def test_work_beyond_the_budget_is_refused_and_the_budget_holds(server, client):
     assert deliver(small.report, 1, counts(60_000))[0].json()["plan"] == 1
 
 
-def resident_peak(pid):
-    try:
-        return status_mib(pid, "VmHWM")
-    except (OSError, IndexError):  # It has just ended.
-        return 0
-
-
 def test_a_compute_process_ends_with_its_worker(server, client):
     Tenant(client, "last").create().feed([counts(30_000)])
     (child,) = children(server.process.pid)
     server.process.kill()
-    wait_until(lambda: not resident_peak(child))
+    wait_until(lambda: not status_mib(child, "VmRSS"))
