@@ -1,10 +1,18 @@
-import pytest
+from types import SimpleNamespace
 
+import pytest
+from starlette.testclient import TestClient
+
+from forecache.api.app import create_app
 from forecache.api.compute import budget
-from forecache.api.compute.budget import MemoryBudget, MemoryGuard, memory_mb
+from forecache.api.compute.budget import LEAST_PROCESS_MB, MemoryBudget, MemoryGuard, memory_mb
+from forecache.api.compute.offloading import Offloader
+from forecache.api.http.admission import RequestLimiter
 from forecache.api.http.problems import ProblemError
 from forecache.config import Config
 from forecache.service import Service
+from forecache.storage.migrations import migrate
+from tests.support.api import Tenant, assert_problem
 
 
 @pytest.mark.parametrize(
@@ -37,3 +45,53 @@ def test_the_serving_process_drops_its_cache_before_it_refuses(sqlite_url, own, 
     assert service.cache.get("plan") is None
     with pytest.raises(ProblemError, match="no memory to spare"):
         guard.require(150 << 20)
+
+
+def test_a_larger_budget_never_has_fewer_compute_processes():
+    budgets = map(MemoryBudget.of, range(768, 8192))
+    shapes = [(each.changing >= 2 * LEAST_PROCESS_MB) + bool(each.reading) for each in budgets]
+    assert shapes == sorted(shapes)
+    assert set(shapes) == {0, 1, 2}
+
+
+@pytest.fixture
+def resident(monkeypatch):
+    """The serving process's MiB. It is given 352."""
+    now = SimpleNamespace(mib=150)
+    monkeypatch.setattr(budget, "_resident_bytes", lambda: now.mib << 20)
+    monkeypatch.setattr(budget, "_MEASURED_EVERY_SECONDS", 0)
+    return now
+
+
+@pytest.fixture
+def metro(sqlite_url, resident):
+    service = Service(Config(database_url=sqlite_url))
+    migrate(service.database)
+    app = create_app(service, Offloader(service, MemoryBudget.of(768), service.config))
+    with TestClient(app, base_url="http://127.0.0.1") as client:
+        yield Tenant(client).create().feed([{"a": 1}])
+
+
+def test_large_bodies_and_waits_are_put_off_before_small_requests_are(metro, resident):
+    client, resident.mib = metro.client, 260
+    large = client.post(f"{metro.path}/reports", content=b" " * 300_000)
+    wait = client.get(f"{metro.path}/placement?wait=0.01", headers={"If-None-Match": "*"})
+    for reply in (large, wait):
+        assert_problem(reply, 503, "overloaded", "no memory to spare")
+    assert metro.report(2, {"a": 1}).status_code == 201
+    resident.mib = 290
+    assert_problem(metro.report(3, {"a": 1}), 503, "overloaded", "no memory to spare")
+    assert client.get("/healthz").is_success
+
+
+def test_a_body_claims_all_its_room_at_once_and_may_pass_the_total_only_alone(resident):
+    limiter = RequestLimiter(Config(), MemoryGuard(None, MemoryBudget.of(768)))
+    with limiter.admit("one") as first, limiter.admit("other") as second:
+        first.expect(60 << 20)
+        with pytest.raises(ProblemError, match="44 MiB in all"):
+            second.expect(1 << 20)
+        first.hold(1 << 20)
+        second.hold(1000)
+        first.release()
+        second.expect(30 << 20)
+        first.expect(14 << 20)

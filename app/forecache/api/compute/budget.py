@@ -12,6 +12,11 @@ from forecache.api.http.problems import ProblemError
 from forecache.config import LEAST_MEMORY_MB, Config
 from forecache.service import Service
 
+LEAST_PROCESS_MB = 1024
+"""The memory for changes is divided between two processes only if each gets this much."""
+SMALL_BODY_BYTES = 256 << 10
+MOST_BODY_BYTES = 128 << 20
+
 _BESIDE_THE_CACHE_MB = 4480
 _SUPERVISOR_MB = 150
 _MEASURED_EVERY_SECONDS = 0.02
@@ -28,7 +33,9 @@ class MemoryBudget:
     @staticmethod
     def of(total: int) -> "MemoryBudget":
         serving = max(total // 5, 352)
-        reading = total // 6 if total >= 3072 else 0
+        reading = total // 6
+        if total - serving - reading < 2 * LEAST_PROCESS_MB:
+            reading = 0
         return MemoryBudget(serving, total - serving - reading, reading)
 
     @property
@@ -39,6 +46,11 @@ class MemoryBudget:
     def allowance_bytes(self) -> int:
         """What one piece of work may take in the serving process."""
         return min(self.serving << 14, 16 << 20)
+
+    @property
+    def body_bytes(self) -> int:
+        """What the large bodies in flight may take in all."""
+        return min(self.serving << 17, MOST_BODY_BYTES)
 
 
 def memory_mb(config: Config, workers: int, root: Path = Path("/")) -> int:
@@ -69,18 +81,21 @@ class MemoryGuard:
 
     def __init__(self, service: Service, budget: MemoryBudget) -> None:
         self.budget, self._service = budget, service
-        # The rest is for the work that is under way.
-        self._limit = int(0.8 * (budget.serving << 20))
         self._resident, self._measured_at, self._freed_at = 0, 0.0, 0.0
 
-    def require(self, more_bytes: int = 0) -> None:
-        now = time.monotonic()
+    def require(self, more_bytes: int = 0, *, is_bulk: bool = False) -> None:
+        """Bulk is what stays in memory for long: a large body or reply, or a request that waits.
+
+        It is refused sooner, so that small requests go on. What neither may take is for the work
+        that is under way.
+        """
+        now, most = time.monotonic(), (0.7 if is_bulk else 0.8) * (self.budget.serving << 20)
         if now > self._measured_at + _MEASURED_EVERY_SECONDS:
             self._resident, self._measured_at = _resident_bytes(), now
-        if self._resident + more_bytes > self._limit and now > self._freed_at + 1:
+        if self._resident + more_bytes > most and now > self._freed_at + 1:
             self._freed_at = now
-            self._free(more_bytes)
-        if self._resident + more_bytes > self._limit:
+            self._free_down_to(most - more_bytes)
+        if self._resident + more_bytes > most:
             raise self.refusal("The worker has no memory to spare. Try again")
         self._resident += more_bytes
 
@@ -89,13 +104,13 @@ class MemoryGuard:
         setting = f"FORECACHE_MEMORY_MB, which is {self.budget.total}"
         return ProblemError(503, "overloaded", f"{cause}, or raise {setting}")
 
-    def _free(self, more_bytes: int) -> None:
+    def _free_down_to(self, resident_bytes: float) -> None:
         for step in (gc.collect, self._service.cache.clear):
             step()
             with suppress(AttributeError):  # Only glibc has it, and only glibc needs it.
                 ctypes.CDLL(None).malloc_trim(0)
             self._resident = _resident_bytes()
-            if self._resident + more_bytes <= self._limit:
+            if self._resident <= resident_bytes:
                 return
 
 

@@ -3,17 +3,19 @@
 import time
 from typing import Any, Literal
 
-from forecache.api.compute.budget import MemoryBudget, MemoryGuard
+from forecache.api.compute.budget import (
+    LEAST_PROCESS_MB,
+    SMALL_BODY_BYTES,
+    MemoryBudget,
+    MemoryGuard,
+)
 from forecache.api.compute.processes import ComputePool, Job
 from forecache.config import Config
 from forecache.service import Service
 from forecache.storage import allowance
 from forecache.storage.allowance import TooHeavyError
 
-SMALL_BODY_BYTES = 256 << 10
-
 _HEAVY_SECONDS = 3600
-_LEAST_PROCESS_MB = 1024
 
 WorkKind = Literal["parse", "change", "retrain", "compute", "plan"]
 
@@ -23,7 +25,7 @@ class Offloader:
 
     def __init__(self, service: Service, budget: MemoryBudget, config: Config) -> None:
         self.guard = MemoryGuard(service, budget)
-        size = 2 if budget.changing >= 2 * _LEAST_PROCESS_MB else 1
+        size = 2 if budget.changing >= 2 * LEAST_PROCESS_MB else 1
         self._changing = self._reading = ComputePool(
             service, config, self.guard, budget.changing, size
         )

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from forecache.api.compute.budget import MemoryGuard
+from forecache.api.compute.budget import SMALL_BODY_BYTES, MemoryGuard
 from forecache.api.compute.messages import OUT_OF_MEMORY, Channel, JobOutcome
 from forecache.config import Config
 from forecache.service import Service
@@ -64,9 +64,14 @@ class ComputeProcess:
 
     def do(self, job: Job, guard: MemoryGuard) -> JobOutcome | None:
         """None if the process ended instead."""
+
+        def make_room(size: int) -> None:
+            if size > SMALL_BODY_BYTES:
+                guard.require(size, is_bulk=True)
+
         try:
             self._channel.send((job.work, job.arguments))
-            outcome: JobOutcome = self._channel.receive(guard.require)
+            outcome: JobOutcome = self._channel.receive(make_room)
         except (EOFError, ConnectionError):
             self._process.wait()
             return None

@@ -4,13 +4,11 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from forecache.api.compute.budget import MemoryGuard
-from forecache.api.compute.offloading import SMALL_BODY_BYTES
+from forecache.api.compute.budget import MOST_BODY_BYTES, SMALL_BODY_BYTES, MemoryGuard
 from forecache.api.http.problems import ProblemError
 from forecache.config import Config
 
-BODY_BUDGET_BYTES = 128 << 20
-TENANT_BUDGET_BYTES = BODY_BUDGET_BYTES // 2
+TENANT_BUDGET_BYTES = MOST_BODY_BYTES // 2
 
 
 class RequestLimiter:
@@ -18,6 +16,7 @@ class RequestLimiter:
 
     def __init__(self, config: Config, guard: MemoryGuard | None) -> None:
         self._config, self._guard = config, guard
+        self._body_bytes = guard.budget.body_bytes if guard else MOST_BODY_BYTES
         self._requests = 0
         self._by_tenant: Counter[str | None] = Counter()
         self._bytes_by_tenant: Counter[str | None] = Counter()
@@ -45,17 +44,19 @@ class RequestLimiter:
         try:
             yield admitted
         finally:
-            admitted.hold(0)
+            admitted.release()
             self._requests -= 1
             self._by_tenant[tenant] -= 1
             if not self._by_tenant[tenant]:
                 del self._by_tenant[tenant]
 
-    def require_memory(self, more_bytes: int) -> None:
+    def require_memory(self, more_bytes: int, *, is_bulk: bool = False) -> None:
         if self._guard:
-            self._guard.require(more_bytes)
+            self._guard.require(more_bytes, is_bulk=is_bulk)
 
-    def reserve(self, tenant: str | None, more_bytes: int) -> None:
+    def reserve(self, tenant: str | None, held: int, wanted: int) -> None:
+        """Change what one body counts for. Alone, it may be larger than all together may be."""
+        more_bytes, others = wanted - held, self._bytes_by_tenant.total() - held
         if self._bytes_by_tenant[tenant] + more_bytes > TENANT_BUDGET_BYTES:
             raise ProblemError(
                 429,
@@ -63,11 +64,11 @@ class RequestLimiter:
                 f"The tenant's large bodies in flight pass {TENANT_BUDGET_BYTES >> 20} MiB. "
                 "Send them one after the other",
             )
-        if self._bytes_by_tenant.total() + more_bytes > BODY_BUDGET_BYTES:
+        if wanted and others and others + wanted > self._body_bytes:
             raise ProblemError(
                 503,
                 "overloaded",
-                f"Large bodies of {BODY_BUDGET_BYTES >> 20} MiB in all are in flight. Try again",
+                f"Large bodies of {self._body_bytes >> 20} MiB in all are in flight. Try again",
             )
         self._bytes_by_tenant += Counter({tenant: more_bytes})  # This drops those at zero.
 
@@ -79,13 +80,20 @@ class AdmittedRequest:
         self._limiter, self._tenant = limiter, tenant
         self._held = self._received = 0
 
+    def expect(self, body_bytes: int) -> None:
+        """Claim room for a whole body, so that several do not each get part of what they need."""
+        # Small bodies are outside these limits, so that large ones cannot keep them out.
+        if body_bytes > max(SMALL_BODY_BYTES, self._held):
+            self._limiter.reserve(self._tenant, self._held, body_bytes)
+            self._held = body_bytes
+
     def hold(self, body_bytes: int) -> None:
         """Say how much of its body the request has in memory."""
-        if body_bytes > self._received:
-            self._limiter.require_memory(body_bytes - self._received)
+        self.expect(body_bytes)
+        self._limiter.require_memory(body_bytes - self._received, is_bulk=self._held > 0)
         self._received = body_bytes
-        # Small bodies are outside these limits, so that large ones cannot keep them out.
-        counted = body_bytes if body_bytes > SMALL_BODY_BYTES else 0
-        if counted != self._held:
-            self._limiter.reserve(self._tenant, counted - self._held)
-            self._held = counted
+
+    def release(self) -> None:
+        if self._held:
+            self._limiter.reserve(self._tenant, self._held, 0)
+        self._held = self._received = 0

@@ -8,7 +8,7 @@ import asyncio
 from dataclasses import dataclass, field
 from itertools import accumulate
 
-from forecache.api.compute.offloading import SMALL_BODY_BYTES
+from forecache.api.compute.budget import SMALL_BODY_BYTES
 from forecache.api.http.parsing import parse
 from forecache.api.http.pools import WorkerPools
 from forecache.api.http.problems import ProblemError

@@ -43,7 +43,9 @@ async def receive(request: Request, limit: BodyLimit = LARGE) -> bytearray:
             f"Content-Encoding is {shown(encoding)}: send gzip, or no encoding",
             {"Accept-Encoding": "gzip"},
         )
-    _check_size(int(request.headers.get("content-length", 0)), limit, "")
+    announced = int(request.headers.get("content-length", 0))
+    _check_size(announced, limit, "")
+    admitted.expect(announced)
     body, received = bytearray(), 0
     inflater = _Inflater() if "gzip" in encoding else None
     try:

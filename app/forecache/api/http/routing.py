@@ -74,6 +74,7 @@ class GuardedRoute(APIRoute):
             except ValidationError as error:
                 raise _invalid(explain(error.errors())) from None
             if (wait := vars(checked).get("wait")) and "if-none-match" in request.headers:
+                runtime.limiter.require_memory(0, is_bulk=True)
                 answer = partial(self.endpoint, request, **vars(checked))
                 return await runtime.waiters.hold(request, ids["tenant"], wait, answer)
             with runtime.limiter.admit(ids.get("tenant", scope["caller"].tenant)) as admitted:
