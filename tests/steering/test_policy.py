@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from forecache.steering import FleetForecast, SteeringPolicy, forecast_limit, keys_of
+from forecache.steering.layout import SIZE_CLASSES
+from forecache.steering.model import recount
 from forecache.steering.objects import most_remembered
 
 
@@ -95,7 +97,7 @@ def test_a_saved_state_carries_on_as_well_as_the_policy_that_saved_it():
         lambda state: state.update(version=np.array([2])),
         lambda state: state.update(objects=state["objects"][:-1]),
         lambda state: state.update(objects=np.zeros(3)),
-        lambda state: state["objects"]["size_class"].fill(200),
+        lambda state: state["objects"]["object_class"].fill(200),
     ],
 )
 def test_a_state_that_cannot_be_read_is_refused_and_changes_nothing(damage):
@@ -225,3 +227,25 @@ def test_arrays_of_unequal_length_are_refused():
 def test_keys_and_the_forecasts_limit_are_the_same_in_every_release():
     assert keys_of(["/a"]).tolist() == [1173887007685966508]
     assert list(map(forecast_limit, (0, 512, 513, 10**6))) == [1024, 1024, 2048, 16_384]
+
+
+def test_what_neighbours_serve_is_copied_by_its_share_of_the_requests_from_the_start():
+    policy = SteeringPolicy(1000)
+    # Each takes 1% of the room. One has 10% of the requests, and the other 5%.
+    keys = [key for round_ in range(10) for key in (1, 1, 2, *range(100 + round_, 270, 10))]
+    serve(policy, keys, stored=[False] * len(keys))
+    assert policy.fills(False)[0].tolist() == [1]
+
+
+def test_the_models_totals_follow_objects_into_and_out_of_the_forecast():
+    policy, (keys, sizes) = SteeringPolicy(5000), zipf(3, 3000)
+    for first in (0, 30, 60):
+        policy.set_forecast(forecast(dict.fromkeys(range(first, first + 50), 0.01)))
+        policy.serve(keys, sizes)
+    policy.set_forecast(forecast({1: 0.5}))
+    state = policy.state()
+    within = state["objects"]["object_class"] >= SIZE_CLASSES
+    assert state["objects"]["key"][within].tolist() == [1]
+    followed = state["classes"]["total"].copy()
+    recount(policy.arrays, 0)
+    assert followed == pytest.approx(state["classes"]["total"], rel=1e-3, abs=1e-2)

@@ -34,7 +34,8 @@ def _set_size(arrays: PolicyArrays, row: int, size: int) -> None:
             if item.flags & (HELD << store):
                 station.used[store] += size - item.size
         add_to_totals(arrays, item, -1.0)
-        item.size, item.size_class = size, class_of(size)
+        item.size = size
+        item.object_class = class_of(item)
         add_to_totals(arrays, item, 1.0)
 
 
@@ -107,5 +108,5 @@ def appraise(arrays: PolicyArrays, items: Records, as_rates: bool, values: Float
         item = items[index]
         values[index] = 0.0
         if item.size:
-            item.size_class = class_of(item.size)
+            item.object_class = class_of(item)
             values[index] = rate(arrays, item) if as_rates else worth(arrays, item)

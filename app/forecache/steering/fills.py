@@ -14,6 +14,7 @@ from forecache.steering.layout import (
     REAL,
     UNCACHEABLE,
 )
+from forecache.steering.model import recent_shares
 from forecache.steering.objects import ObjectTable
 
 # A fill must be worth this many times what it displaces, or the two would swap back and forth.
@@ -46,11 +47,13 @@ def missing_pins(table: ObjectTable, pinned: Integers, forecast: FleetForecast) 
 
 
 def hot_at_neighbours(table: ObjectTable) -> Records:
-    items = table.objects[table.flagged(AT_NEIGHBOUR)]
+    rows = table.flagged(AT_NEIGHBOUR)
+    if not len(rows):
+        return table.objects[:0]
+    items = table.objects[rows]
     free_to_copy = items["flags"] & (HELD | PINNED | BLOCKED | UNCACHEABLE | FILLED) == 0
     items = items[free_to_copy & (items["requests"] >= _HOT_REQUESTS)]
-    shares = table.appraise(items, as_rates=True) * table.station["tick"]
-    heat = shares * table.station["room"] / items["size"]
+    heat = recent_shares(table.arrays, items) * table.station["room"] / items["size"]
     hottest: Records = items[np.argsort(-heat, kind="stable")]
     return hottest[: np.count_nonzero(heat >= _HOT)]
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forecache.steering.compiling import compiled
-from forecache.steering.keys import Records, Table, build_table, cell_of, column
+from forecache.steering.compiling import compiled, compiled_part
+from forecache.steering.keys import Integers, Records, Table, build_table, cell_of, column
 
 FORECAST_ITEM = np.dtype([("key", "i8"), ("size", "i8"), ("share", "f4"), ("repeated", "?")])
 FEWEST_ITEMS, MOST_ITEMS = 1024, 16_384
@@ -42,9 +42,28 @@ class FleetForecast:
         """Give each object its content's share, or 0."""
         _set_shares(self.table, self.items, objects)
 
+    def describe_new(self, objects: Records, rows: Integers, contents: Integers) -> None:
+        """Give those of these rows that have no size yet their content and its share."""
+        _describe_new(self.table, self.items, objects, rows, contents)
+
+
+@compiled_part
+def _share_of(table: Table, items: Records, content: int) -> float:
+    found = table[cell_of(table, items, content)]
+    return float(items[found].share) if found >= 0 else 0.0
+
 
 @compiled
 def _set_shares(table: Table, items: Records, objects: Records) -> None:
     for row in range(len(objects)):
-        found = table[cell_of(table, items, objects[row].content)]
-        objects[row].share = items[found].share if found >= 0 else 0.0
+        objects[row].share = _share_of(table, items, objects[row].content)
+
+
+@compiled
+def _describe_new(
+    table: Table, items: Records, objects: Records, rows: Integers, contents: Integers
+) -> None:
+    for index in range(len(rows)):
+        item = objects[rows[index]]
+        if not item.size:
+            item.content, item.share = contents[index], _share_of(table, items, contents[index])

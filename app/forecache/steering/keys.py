@@ -29,10 +29,10 @@ def keys_of(ids: Iterable[str]) -> Integers:
 
 def column(values: object, dtype: type, length: int | None = None) -> NDArray[Any]:
     """As compiled code needs it, which checks no bounds and is compiled for each kind of array."""
-    array = np.require(values, dtype, ["C", "W"])
+    array: NDArray[Any] = np.asarray(values, dtype, order="C")
     if array.ndim != 1 or length not in (None, len(array)):
         raise ValueError(f"expected one value for each key, not an array of shape {array.shape}")
-    return array
+    return array if array.flags.writeable else array.copy()
 
 
 def grown(rows: Records, count: int, needed: int) -> Records:

@@ -13,6 +13,8 @@ FLEET = 2 * SCALES
 TERMS = FLEET + 1
 """The terms of an object's request rate: its counts, then its recency, then the fleet's share."""
 SIZE_CLASSES = 13
+CLASSES = 2 * SIZE_CLASSES
+"""Each has weights of its own: one for each size outside the forecast, then for each within it."""
 
 REAL, RIVAL = 0, 1
 """The two stores: the cache itself, and an imagined one that evicts by the other rule."""
@@ -41,14 +43,14 @@ OBJECT = np.dtype(
         ("counts", "f4", (SCALES,)),  # Decayed to `requested_at`.
         ("share", "f4"),  # Its content's, in the fleet's forecast.
         ("flags", "u2"),
-        ("size_class", "u1"),
+        ("object_class", "u1"),
         ("requests", "u1"),  # Stops at 255.
     ]
 )
 
 HEAP_ENTRY = np.dtype([("score", "f8"), ("row", "i4")])
 
-SIZE_CLASS = np.dtype(
+OBJECT_CLASS = np.dtype(
     [
         ("total", "f8", (TERMS,)),  # Of each term, over the class's objects.
         ("exposure", "f8", (TERMS,)),  # The requests that it would have predicted at weight 1.

@@ -11,11 +11,24 @@ Time is counted in turnovers of the cache, so the constants suit any traffic and
 import math
 from typing import Any
 
+import numpy as np
+
+from forecache.arrays import Floats
 from forecache.steering.compiling import compiled, compiled_part
-from forecache.steering.layout import FLEET, REAL, SCALES, SIZE_CLASSES, TERMS, PolicyArrays
+from forecache.steering.keys import Records
+from forecache.steering.layout import (
+    CLASSES,
+    FLEET,
+    REAL,
+    SCALES,
+    SIZE_CLASSES,
+    TERMS,
+    PolicyArrays,
+)
 
 # The mean life of the slowest scale. Each further one is an eighth of the one before.
 _LONGEST_LIFE = 256.0
+_RECENT_SCALE = 2
 # Worth is the mean rate over about this long: space that a burst frees does not refill for free.
 _HORIZON = 0.7
 # Over how long the weights and the clock's pace are averaged.
@@ -24,7 +37,7 @@ _PACE_MEMORY = 16.0
 _REQUESTS_BETWEEN_FITS = 32
 # The weights before any request, and for how many requests they count.
 _PRIOR_OWN, _PRIOR_FLEET, _PRIOR_REQUESTS = 0.04, 0.2, 8.0
-# A size class departs from the common weights once it has about this much credit of its own.
+# A class departs from the common weights once it has about this much credit of its own.
 _CLASS_REQUESTS = 4.0
 
 
@@ -36,15 +49,16 @@ def _faster(decay: float) -> float:
 
 
 @compiled_part
-def class_of(size: int) -> int:
-    """Classes are a factor of four apart, from 1 KiB."""
-    return min(max(int(math.log2(size)) - 8, 0) // 2, SIZE_CLASSES - 1)
+def class_of(item: Any) -> int:
+    """Sizes are a factor of four apart, from 1 KiB."""
+    by_size = min(max(int(math.log2(item.size)) - 8, 0) // 2, SIZE_CLASSES - 1)
+    return by_size + (SIZE_CLASSES if item.share > 0 else 0)
 
 
 @compiled_part
 def rate(arrays: PolicyArrays, item: Any) -> float:
     """The requests for this object that a turnover is expected to bring."""
-    value = arrays.classes[item.size_class].value
+    value = arrays.classes[item.object_class].value
     total: float = value[FLEET] * item.share
     if item.requests:
         decay = math.exp((item.requested_at - arrays.station[0].clock) / _LONGEST_LIFE)
@@ -63,26 +77,37 @@ def worth(arrays: PolicyArrays, item: Any) -> float:
     return saving / item.size if station.by_requests else saving
 
 
+def recent_shares(arrays: PolicyArrays, items: Records) -> Floats:
+    """Each of these objects' share of the station's requests in the last few turnovers."""
+    life, clock = _LONGEST_LIFE / 8**_RECENT_SCALE, arrays.station["clock"]
+    counts = items["counts"][:, _RECENT_SCALE] * np.exp((items["requested_at"] - clock) / life)
+    fading = np.exp((arrays.classes["clock"] - clock) / life)
+    shares: Floats = counts / (arrays.classes["total"][:, _RECENT_SCALE] @ fading + _PRIOR_REQUESTS)
+    return shares
+
+
 @compiled_part
-def _catch_up(station: Any, size_class: Any) -> None:
+def _catch_up(station: Any, object_class: Any) -> None:
     """Decay a class's totals to now. What a total loses is the exposure of its term."""
-    decay = math.exp((size_class.clock - station.clock) / _LONGEST_LIFE)
+    decay = math.exp((object_class.clock - station.clock) / _LONGEST_LIFE)
     for scale in range(SCALES):
         for term in (scale, SCALES + scale):
-            size_class.exposure[term] += size_class.total[term] * (1 - decay)
-            size_class.total[term] *= decay
+            object_class.exposure[term] += object_class.total[term] * (1 - decay)
+            object_class.total[term] *= decay
         decay = _faster(decay)
-    size_class.exposure[FLEET] += size_class.total[FLEET] * (station.requests - size_class.requests)
-    size_class.clock, size_class.requests = station.clock, station.requests
+    object_class.exposure[FLEET] += object_class.total[FLEET] * (
+        station.requests - object_class.requests
+    )
+    object_class.clock, object_class.requests = station.clock, station.requests
 
 
 @compiled_part
 def add_to_totals(arrays: PolicyArrays, item: Any, sign: float) -> None:
     """Enter an object in its class's totals, or with -1 take it out, if it was ever requested."""
     if item.requests:
-        station, size_class = arrays.station[0], arrays.classes[item.size_class]
-        _catch_up(station, size_class)
-        total = size_class.total
+        station, object_class = arrays.station[0], arrays.classes[item.object_class]
+        _catch_up(station, object_class)
+        total = object_class.total
         decay = math.exp((item.requested_at - station.clock) / _LONGEST_LIFE)
         for scale in range(SCALES):
             total[scale] = max(total[scale] + sign * decay * item.counts[scale], 0.0)
@@ -96,12 +121,21 @@ def _fit(arrays: PolicyArrays) -> None:
     station, classes = arrays.station[0], arrays.classes
     kept = math.exp((station.fitted_at - station.clock) / _WEIGHT_MEMORY)
     station.fitted_at = station.clock
-    for index in range(SIZE_CLASSES):
+    for index in range(CLASSES):
         _catch_up(station, classes[index])
+    # Within the forecast, its term takes the credit for lasting popularity. Common weights would
+    # then underrate the station's own counts of all other objects.
+    for first in range(0, CLASSES, SIZE_CLASSES):
+        _fit_weights(station, classes, first, kept)
+
+
+@compiled_part
+def _fit_weights(station: Any, classes: Records, first: int, kept: float) -> None:
+    """Of the classes from `first` that differ only in size."""
     for term in range(TERMS):
         credit = _PRIOR_REQUESTS * (_PRIOR_FLEET if term == FLEET else _PRIOR_OWN)
         exposure = _PRIOR_REQUESTS
-        for index in range(SIZE_CLASSES):
+        for index in range(first, first + SIZE_CLASSES):
             each = classes[index]
             each.credit[term] *= kept
             each.exposure[term] *= kept
@@ -109,7 +143,7 @@ def _fit(arrays: PolicyArrays) -> None:
             exposure += each.exposure[term]
         common, life = credit / exposure, _LONGEST_LIFE / (1 << 3 * (term % SCALES))
         spread_over = station.tick if term == FLEET else life + _HORIZON
-        for index in range(SIZE_CLASSES):
+        for index in range(first, first + SIZE_CLASSES):
             each = classes[index]
             expected = each.exposure[term] * common + _CLASS_REQUESTS
             each.weight[term] = common * (each.credit[term] + _CLASS_REQUESTS) / expected
@@ -138,9 +172,13 @@ def advance_clock(arrays: PolicyArrays, missed_size: int) -> None:
 
 @compiled_part
 def learn_request(arrays: PolicyArrays, item: Any) -> None:
-    station, size_class, terms = arrays.station[0], arrays.classes[item.size_class], arrays.terms
-    weight, total = size_class.weight, size_class.total
-    _catch_up(station, size_class)
+    station, object_class, terms = (
+        arrays.station[0],
+        arrays.classes[item.object_class],
+        arrays.terms,
+    )
+    weight, total = object_class.weight, object_class.total
+    _catch_up(station, object_class)
     decay = math.exp((item.requested_at - station.clock) / _LONGEST_LIFE) if item.requests else 0.0
     pace = station.tick / _LONGEST_LIFE
     terms[FLEET] = expected = weight[FLEET] * item.share
@@ -158,15 +196,30 @@ def learn_request(arrays: PolicyArrays, item: Any) -> None:
         total[FLEET] += item.share
     elif expected > 0:
         for term in range(TERMS):
-            size_class.credit[term] += terms[term] / expected
+            object_class.credit[term] += terms[term] / expected
     item.requested_at, item.requests = station.clock, min(item.requests + 1, 255)
+
+
+@compiled
+def follow_shares(arrays: PolicyArrays) -> None:
+    """After objects were given new shares, by which some join or leave the forecast."""
+    station = arrays.station[0]
+    for index in range(CLASSES):
+        _catch_up(station, arrays.classes[index])
+    for row in range(station.objects):
+        item = arrays.objects[row]
+        if item.size and (item.share > 0) != (item.object_class >= SIZE_CLASSES):
+            add_to_totals(arrays, item, -1.0)
+            item.object_class = class_of(item)
+            add_to_totals(arrays, item, 1.0)
+    recount(arrays, FLEET)
 
 
 @compiled
 def recount(arrays: PolicyArrays, first_term: int) -> None:
     """Sum the classes' totals anew: all of them from 0, or only those of `FLEET`."""
     station = arrays.station[0]
-    for index in range(SIZE_CLASSES):
+    for index in range(CLASSES):
         _catch_up(station, arrays.classes[index])
         for term in range(first_term, TERMS):
             arrays.classes[index].total[term] = 0
@@ -175,5 +228,5 @@ def recount(arrays: PolicyArrays, first_term: int) -> None:
         if first_term < FLEET:
             add_to_totals(arrays, item, 1.0)
         elif item.requests:
-            arrays.classes[item.size_class].total[FLEET] += item.share
+            arrays.classes[item.object_class].total[FLEET] += item.share
     _fit(arrays)

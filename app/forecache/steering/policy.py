@@ -17,7 +17,7 @@ MissCost = Literal["bytes", "requests"]
 _STATE_VERSION = 1
 _STATE_TYPES = {
     "station": layout.STATION,
-    "classes": layout.SIZE_CLASS,
+    "classes": layout.OBJECT_CLASS,
     "objects": layout.OBJECT,
     "forecast": FORECAST_ITEM,
     **dict.fromkeys(("version", "pinned", "blocked", "evictions"), np.dtype(np.int64)),
@@ -42,7 +42,7 @@ class SteeringPolicy:
     def __init__(self, room: int, weight: MissCost = "bytes") -> None:
         station = np.zeros(1, layout.STATION)
         station["lru_store"], station["tick"] = RIVAL, 1e-3
-        classes = np.zeros(layout.SIZE_CLASSES, layout.SIZE_CLASS)
+        classes = np.zeros(layout.CLASSES, layout.OBJECT_CLASS)
         self._table = ObjectTable(station, classes, np.zeros(0, layout.OBJECT))
         self._pinned = self._blocked = _NO_KEYS
         self._has_marks = False
@@ -146,7 +146,7 @@ class SteeringPolicy:
         self._forecast.set_shares(self._table.objects)
         self._table.clear(layout.FILLED)
         self._table.station["ranked_at"][1 - self._table.station["lru_store"]] = layout.NEVER
-        model.recount(self.arrays, layout.FLEET)
+        model.follow_shares(self.arrays)
 
     def set_catalog(self, pinned: ArrayLike = (), blocked: ArrayLike = ()) -> None:
         """Pinned contents are kept while they fit the room. Blocked ones are never kept."""
@@ -209,13 +209,11 @@ class SteeringPolicy:
         """Find or add rows. They, and `arrays`, are good until the next call."""
         rows = self._table.rows_for(keys)
         objects = self.arrays.objects
-        new = np.flatnonzero(objects["size"][rows] == 0)
-        if len(new):
-            added = objects[rows[new]]
-            added["content"] = (keys if contents is None else contents)[new]
-            self._forecast.set_shares(added)
-            self._apply_catalog(added)
-            objects[rows[new]] = added
+        self._forecast.describe_new(objects, rows, keys if contents is None else contents)
+        if len(self._pinned) or len(self._blocked):
+            new = rows[objects["size"][rows] == 0]
+            self._apply_catalog(added := objects[new])
+            objects[new] = added
         return rows
 
     def _apply_catalog(self, objects: Records) -> None:
@@ -246,8 +244,8 @@ def _checked(state: NamedArrays) -> NamedArrays:
         and state["version"].tolist() == [_STATE_VERSION]
         and state["station"]["objects"].tolist() == [len(state["objects"])]
         and state["station"]["lru_store"][0] in (REAL, RIVAL)
-        and len(state["classes"]) == layout.SIZE_CLASSES
-        and np.all(state["objects"]["size_class"] < layout.SIZE_CLASSES)
+        and len(state["classes"]) == layout.CLASSES
+        and np.all(state["objects"]["object_class"] < layout.CLASSES)
         and np.all(state["objects"]["size"] >= 0)
     ):
         raise ValueError(f"this is not a steering policy's state of version {_STATE_VERSION}")
