@@ -196,3 +196,16 @@ def test_counts_rank_the_predictors_in_bytes_and_say_that_no_cache_can_be_replay
     assert "Whole caches cannot be replayed: the rows are counts" in result.stderr
     answer = json.loads(result.stdout)
     assert (answer["caches"], answer["results"][0]["hit_ratio"]) == ([], 0.75)
+
+
+@pytest.mark.slow
+def test_the_saving_names_its_tenant_settings_and_warns_if_replies_were_not_whole(fleet, tmp_path):
+    text = " ".join(in_bytes(fleet, "--predictor=decay", "--weight=requests").stdout.split())
+    assert "whose objective is hit_ratio and whose weight is requests" in text
+    assert "count whole objects" not in text
+    line = '10.0.0.1 - - [{}] "GET /a HTTP/1.1" {}\n'
+    replies = ["200 1000", "304 0", "304 0", "304 0"] * 3
+    times = (stamp(START + 3600 * hour, "%d/%b/%Y:%H:%M:%S +0000") for hour in range(12))
+    (tmp_path / "304.log").write_text("".join(map(line.format, times, replies)))
+    text = " ".join(in_bytes(tmp_path / "304.log", "--predictor=decay").stdout.split())
+    assert "replies sent only 25% of that" in text

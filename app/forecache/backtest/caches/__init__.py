@@ -21,7 +21,7 @@ class CacheKind(NamedTuple):
 
 
 CACHE_KINDS = {
-    "forecache": CacheKind(SteeredCaches, "steered by the agent with --room"),
+    "forecache": CacheKind(SteeredCaches, "steered by the agent with --room, under hit_ratio"),
     "manifest": CacheKind(ManifestCaches, "holds exactly its manifest, as without --room"),
     "lru": CacheKind(LoneLruCaches, "evicts the least recently used, like plain nginx or Varnish"),
     "lru-shared": CacheKind(
@@ -32,5 +32,5 @@ CACHE_KINDS = {
     "logged": CacheKind(
         LoggedCaches, "your own cache, as the log says", lambda recording: recording.has_hits
     ),
-    "unlimited": CacheKind(UnlimitedCaches, "never evicts: the floor that any cache can reach"),
+    "unlimited": CacheKind(UnlimitedCaches, "never evicts: the fewest origin bytes possible"),
 }

@@ -11,6 +11,9 @@ from forecache.backtest.fleet.recording import Period, Recording
 from forecache.steering import FleetForecast, SteeringPolicy, forecast_limit
 from forecache.steering.forecast import MOST_ITEMS
 
+# A policy lists its evictions until they are taken, and here nothing needs purging.
+_SLOTS_BETWEEN_DRAINS = 16
+
 
 class SteeredCaches:
     """A `SteeringPolicy` at each station. With `forecast` off, none hears from the service."""
@@ -25,6 +28,9 @@ class SteeredCaches:
     def serve(self, period: Period) -> Served:
         if period.plans and self._forecast:
             self._hand_out(period.plans)
+        if period.plans and period.slot_index % _SLOTS_BETWEEN_DRAINS == 0:
+            for policy in self._policies:
+                policy.take_evictions()
         fetched = np.zeros(2)
         if period.free or (period.plans and self._group_size > 1):
             fetched += self._fetch_ahead(period.free)

@@ -40,7 +40,7 @@ def replay_fleet(
         }
         for room in sorted({setup.room, *other_rooms})
     }
-    caches = by_room[setup.room]
+    caches, sent = by_room[setup.room], recording.demand.bytes
     return FleetBacktest(
         setup,
         len(recording.stations.names),
@@ -48,6 +48,7 @@ def replay_fleet(
         recording.has_sizes,
         recording.requests,
         recording.unsized_requests,
+        sent / math.fsum(recording.requested) if sent else 1.0,
         requested,
         recording.busiest_hour * HOUR,
         caches,

@@ -46,6 +46,8 @@ class FleetBacktest:
     requests: int
     unsized_requests: int
     """Left out, as no line of the log shows their size."""
+    sent_share: float
+    """What the log's replies sent, over the whole objects that the replay counts for them."""
     requested: Floats
     """By slot."""
     busiest_hour: int

@@ -6,6 +6,8 @@ from forecache.sizes import format_size
 
 # A saving below this is within what another day's log would change.
 _SLIGHT = 0.01
+# If replies sent less than this share of their objects, the amounts come with a warning.
+_MOSTLY_WHOLE = 0.8
 
 
 def amount(fleet: FleetBacktest, value: float) -> str:
@@ -49,8 +51,21 @@ def answer(fleet: FleetBacktest) -> list[str]:
     if saved < _SLIGHT and _saved_share(fleet.caches["unlimited"].busy, lru.busy) < 2 * _SLIGHT:
         lines.append("Unlimited caches do hardly better: this room is enough for this log.")
     elif saved <= 0 and fleet.setup.rules.weight == "requests" and fleet.has_sizes:
-        lines.append("It was steering for hits. For bytes, size the cache and --weight in bytes.")
-    return lines
+        lines.append("It steered for hits. To save bytes, give --weight bytes and a size in bytes.")
+    if fleet.sent_share < _MOSTLY_WHOLE:
+        lines.append(
+            "These amounts count whole objects. With ranges, 304s and aborted downloads, the log's "
+            f"replies sent only {fleet.sent_share:.0%} of that: a real cache may pull far less."
+        )
+    return [*lines, _tenant_settings(fleet)]
+
+
+def _tenant_settings(fleet: FleetBacktest) -> str:
+    return (
+        "This holds for a tenant whose objective is hit_ratio and whose weight is "
+        f"{fleet.setup.rules.weight}. Under asp, the default, a steered cache also fetches its "
+        "manifest ahead, and can pull as much as the manifest row."
+    )
 
 
 def _saved_share(ours: float, theirs: float) -> float:
@@ -130,9 +145,12 @@ def as_json(fleet: FleetBacktest) -> dict[str, object]:
             "stations": fleet.stations,
             "regions": fleet.regions,
             "predictor": fleet.setup.predictor,
+            "objective": "hit_ratio",
+            "weight": fleet.setup.rules.weight,
             "requests": fleet.requests,
             "unsized_requests": fleet.unsized_requests,
             "requested_bytes": in_bytes(fleet.requested.sum()),
+            "sent_share": fleet.sent_share if fleet.has_sizes else None,
             "saved_bytes": in_bytes(lru.busy - steered.busy),
             "saved_share": _saved_share(steered.busy, lru.busy),
             "busiest_hour": fleet.busiest_hour,
