@@ -44,10 +44,10 @@ def command(
 
 def _start_demo() -> None:
     from forecache.config import load_config
-    from forecache.demo import feeder
+    from forecache.demo.feeder import DemoFeeder
     from forecache.service import Service
 
     typer.echo("Filling the tenant demo with synthetic demand...")
-    service = Service(load_config())
-    feeder.start(service)
-    threading.Thread(target=feeder.keep_feeding, args=[service], daemon=True).start()
+    feeder = DemoFeeder(Service(load_config()))
+    feeder.start()
+    threading.Thread(target=feeder.keep_feeding, daemon=True).start()
