@@ -1,4 +1,4 @@
-"""How long the dashboard takes in Chromium with a million contents, beside the same with 1,000."""
+"""How long the dashboard takes in Chromium with a million contents, and with 10,000 stations."""
 
 import tempfile
 import time
@@ -6,14 +6,28 @@ import time
 from playwright.sync_api import expect
 
 from benchmarks.harness import print_table
+from forecache.config import Config
+from forecache.service import Service
+from forecache.service.ingest import reports
 from tests.support.api import Tenant
 from tests.support.browser import DESKTOP, Dashboard, chromium
 from tests.support.server import Server
 
 SIZES = (1000, 1_000_000)
+FLEETS = (100, 10_000)
+FLEET_SLOTS = 5
+CONTENT_STEPS = (
+    ("A search", "Search contents", "777.", "/popularity?"),
+    ("What if: cache size", "Cache size", "3000", "/what-if?"),
+    ("What if: rate", "Rate (Mbit/s)", "5", "/what-if?"),
+)
+FLEET_STEPS = (
+    ("Who holds a content", "Who holds", "/video/9.mp4", "holds="),
+    ("One station's traffic", "Traffic of", "s77", "/traffic?source="),
+)
 
 
-def visit(dashboard, tenant):
+def visit(dashboard, tenant, steps):
     """Seconds for each step. The first three are from the start of the visit."""
     taken = {}
 
@@ -23,16 +37,12 @@ def visit(dashboard, tenant):
     start = time.perf_counter()
     dashboard.open(tenant)
     dashboard.findings().first.wait_for()
-    taken["Verdict and history"] = time.perf_counter() - start
+    taken["Findings and history"] = time.perf_counter() - start
     dashboard.rows("Contents").first.wait_for()
     taken["Contents"] = time.perf_counter() - start
     idle()
     taken["Every panel"] = time.perf_counter() - start
-    for step, label, text, route in (
-        ("A search", "Search contents", "777.", "/popularity?"),
-        ("What if: cache size", "Cache size", "3000", "/what-if?"),
-        ("What if: rate", "Rate (Mbit/s)", "5", "/what-if?"),
-    ):
+    for step, label, text, route in steps:
         start = time.perf_counter()
         with dashboard.page.expect_response(lambda reply, route=route: route in reply.url):
             dashboard.field(label).fill(text)
@@ -42,22 +52,49 @@ def visit(dashboard, tenant):
     return taken
 
 
+def fill_contents(server, size):
+    counts = {f"/video/{rank}.mp4": size // rank for rank in range(1, size + 1)}
+    with server.client() as client:
+        Tenant(client, f"t{size}").create(cache_size=size // 100).feed([counts] * 2)
+
+
+def fill_fleet(server, size):
+    """Stations 300 m apart in ten regions, each of which has reported traffic."""
+    side = round(size**0.5)
+    listed = {
+        f"s{n}": {"latitude": n // side / 370, "longitude": n % side / 370, "region": f"r{n % 10}"}
+        for n in range(size)
+    }
+    counts = {f"/video/{rank}.mp4": 40 // rank for rank in range(1, 41)}
+    traffic = {"bytes": 9 * 10**9, "origin_bytes": 2 * 10**9, "lru_origin_bytes": 3 * 10**9}
+    # Straight into the database, since the requests would take minutes.
+    service = Service(Config(database_url=f"sqlite:///{server.folder}/forecache.db"))
+    with server.client() as client:
+        tenant = Tenant(client, f"t{size}-stations").create(cache_size=5, expected_sources=size)
+        for slot in range(FLEET_SLOTS):
+            batch = [reports.Report(counts, slot, 0, name, {}, traffic) for name in listed]
+            reports.store_all(service, tenant.name, batch)
+            tenant.post(f"slots/{slot}/close").raise_for_status()
+        client.put(f"{tenant.path}/stations", json={"stations": listed}).raise_for_status()
+
+
 def main():
     expect.set_options(timeout=120_000)
-    columns = {}
     with tempfile.TemporaryDirectory() as folder, Server(folder) as server, chromium() as browser:
-        for size in SIZES:
-            counts = {f"/video/{rank}.mp4": size // rank for rank in range(1, size + 1)}
-            with server.client() as client:
-                tenant = Tenant(client, f"t{size}").create(cache_size=size // 100)
-                tenant.feed([counts] * 2)
-            for when in ("new plan", "again"):
-                with browser.new_page(viewport=DESKTOP) as page:
-                    page.set_default_timeout(120_000)
-                    columns[f"{size:,}, {when}"] = visit(Dashboard(page, server.url), tenant.name)
-    steps = next(iter(columns.values()))
-    rows = [[step, *(f"{taken[step]:.1f}" for taken in columns.values())] for step in steps]
-    print_table(["Seconds", *columns], rows)
+        for title, sizes, fill, suffix, steps in (
+            ("contents", SIZES, fill_contents, "", CONTENT_STEPS),
+            ("stations", FLEETS, fill_fleet, "-stations", FLEET_STEPS),
+        ):
+            columns = {}
+            for size in sizes:
+                fill(server, size)
+                for when in ("new plan", "again"):
+                    with browser.new_page(viewport=DESKTOP) as page:
+                        page.set_default_timeout(120_000)
+                        taken = visit(Dashboard(page, server.url), f"t{size}{suffix}", steps)
+                        columns[f"{size:,}, {when}"] = taken
+            rows = [[step, *(f"{each[step]:.1f}" for each in columns.values())] for step in taken]
+            print_table([f"Seconds, by {title}", *columns], rows)
 
 
 if __name__ == "__main__":

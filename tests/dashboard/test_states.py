@@ -65,7 +65,7 @@ def test_an_outage_marks_the_figures_as_old_until_it_ends(dashboard):
         page.route(api, outage)
         dashboard.refresh()
         expect(page.get_by_role("alert")).to_contain_text(re.compile(f"{message}.*are from"))
-        expect(dashboard.tile("Sources reporting")).to_have_text("3 of 4")
+        expect(dashboard.tile("Sources reporting")).to_have_text("11 of 12")
         expect(page.locator("main")).to_have_class("stale")
     page.unroute(api)
     page.get_by_role("button", name="Refresh").click()
@@ -98,22 +98,23 @@ def test_a_tenant_goes_from_no_plan_to_overdue_to_deleted(dashboard, tenant):
     dashboard.forgive(404)
 
 
-def test_the_overdue_one_of_many_tenants_comes_first_and_few_are_looked_into(dashboard, demo):
-    page, model, asked = dashboard.page, demo.client.get(demo.path).json(), []
+def test_the_troubled_of_many_tenants_come_first(dashboard, demo):
+    page, model = dashboard.page, demo.client.get(demo.path).json()
+    (well,) = (i for i in demo.client.get("/v1/overview").json()["items"] if i["tenant"] == "demo")
     items = [model | {"tenant": f"t{number:04}"} for number in range(1500)]
+    vitals = [well | {"tenant": item["tenant"], "silent_sources": 0} for item in items]
     items[1400]["status"] = model["status"] | {"plan_age_seconds": 3 * 86400}
-
-    def no_history(route):
-        asked.append(route.request.url)
-        route.fulfill(json={"total": 0, "items": []})
-
+    vitals[900]["saved_bytes"] = -well["lru_origin_bytes"] // 10
+    vitals[1000]["silent_sources"] = 2
+    vitals[1100]["empty_slots"] = 3
+    vitals[1200]["recent_reached"] = 0.3
     page.route(re.compile(r"/tenants\?"), lambda route: route.fulfill(json={"items": items}))
-    page.route(re.compile(r"/tenants/t\d+/"), no_history)
+    page.route(re.compile(r"/overview\?"), lambda route: route.fulfill(json={"items": vitals}))
     dashboard.open()
+    troubles = ["–", "Loses to LRU", "2 of 12 silent", "No requests", "Success has fallen"]
+    expect(dashboard.column("Tenants", "Trouble")).to_have_text(troubles + ["–"] * 10)
     expect(dashboard.rows("Tenants").first).to_contain_text("t1400Synthetic")
-    expect(dashboard.column("Tenants", "Sources")).to_have_text(["–"] * 15)
     expect(dashboard.column("Tenants", "Plan age").first).to_have_text("3 days")
-    assert len(asked) == 2 * 15
 
     dashboard.field("Find a tenant").fill("T0777")
     page.get_by_role("link", name="t0777").focus()

@@ -70,6 +70,9 @@ class Dashboard:
     def field(self, label):
         return self.page.get_by_label(label, exact=True)
 
+    def choice(self, label):
+        return self.page.get_by_role("combobox", name=label, exact=True)
+
     def refresh(self):
         """As when the tab comes back into view, which moves no focus."""
         self.page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")

@@ -22,15 +22,16 @@ export function svg(tag, attributes = {}, ...children) {
   return build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 }
 
-/** Replace a node's children, keeping the selection if nothing changed and a link's focus if so. */
+/** Replace a node's children, keeping the selection if nothing changed and the focus if so. */
 export function fill(parent, ...children) {
   const fresh = build(parent.cloneNode(), {}, children);
   if (fresh.isEqualNode(parent)) return;
-  const focused = parent.contains(document.activeElement) && document.activeElement.href;
+  const target = (control) => control.href ?? control.value;
+  const focused = parent.contains(document.activeElement) && target(document.activeElement);
   parent.replaceChildren(...fresh.childNodes);
   if (!focused) return;
-  const links = [...parent.querySelectorAll("a")];
-  links.find((link) => link.href === focused)?.focus({ preventScroll: true });
+  const controls = [...parent.querySelectorAll("a, button")];
+  controls.find((control) => target(control) === focused)?.focus({ preventScroll: true });
 }
 
 /** An id, exactly as it is spelt. Marks that would reorder its letters are shown by number. */
@@ -45,5 +46,9 @@ export function id(text) {
 
 /** `tone` is good, warning, bad or neutral. */
 export const badge = (tone, text) => html("span", { class: `badge ${tone}` }, text);
+
+/** A heading over panels, and what all their figures have in common. */
+export const sectionHeading = (title, text) =>
+  html("header", { class: "section" }, html("h2", {}, title), html("p", { class: "soft" }, text));
 
 export const field = (label, control) => html("label", { class: "field" }, label, control);

@@ -17,6 +17,24 @@ export function precise(value) {
 
 export const preciseShare = (share) => (share >= 0.9995 ? "100%" : `${precise(share * 100)}%`);
 
+const threeDigits = formatter({ maximumSignificantDigits: 3 });
+const BYTE_UNITS = ["B", "kB", "MB", "GB", "TB", "PB"];
+
+/** The decimal unit in which so many bytes read best, as [its bytes, its name]. */
+export function byteUnit(size) {
+  const fits = BYTE_UNITS.findIndex((_, power) => Math.abs(size) < 999.5 * 1000 ** power);
+  const power = fits < 0 ? BYTE_UNITS.length - 1 : fits;
+  return [1000 ** power, BYTE_UNITS[power]];
+}
+
+export function bytes(size) {
+  const [scale, unit] = byteUnit(size);
+  return `${threeDigits(size / scale)} ${unit}`;
+}
+
+/** Formats the tenant's cache sizes, in whichever unit it counts them. */
+export const room = (tenant) => (tenant.unit === "bytes" ? bytes : number);
+
 export const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 /** Rounded down to a unit of which there are at least two, unless one fits exactly. */

@@ -1,8 +1,10 @@
-// Is it working? Each finding is { tone, title, advice }. docs/operate/dashboard.md lists the rules.
+// Is it working? docs/operate/dashboard.md lists the rules.
+// A rule judges "vitals", as GET /v1/overview gives them for the list and `vitalsOf` for one tenant.
 
-import { duration, measure, number, percent, plural } from "./format.js";
+import { bytes, duration, measure, number, percent, plural } from "./format.js";
 import { average } from "./scores.js";
 import { isDated, now, slotName } from "./slots.js";
+import { networkLoses, saving, total } from "./traffic.js";
 
 export const USUAL_SLOTS = 96;
 export const TONES = ["bad", "warning", "neutral", "good"];
@@ -13,14 +15,20 @@ const FEWEST_SLOTS = 10;
 const FALL = 0.8;
 const FAR = 0.5;
 const CLEAR_LEAD = 1.02;
+const UNSIZED = 0.25;
 const NAMED_SOURCES = 3;
 
 /** Whether plans are being published, with a short `label`. It needs only the tenant's status. */
 export function freshness(tenant) {
-  const { plan, plan_age_seconds: age, last_closed_slot: closed, open_slots: open } = tenant.status;
+  const {
+    plan,
+    plan_age_seconds: age,
+    last_closed_slot: closed,
+    waiting_for: waiting,
+  } = tenant.status;
   if (plan === null) {
-    const advice = open
-      ? `Reports have come for ${plural(open, "open slot")}. A plan follows when one closes.`
+    const advice = waiting
+      ? `${waiting}.`
       : "The first plan is published when a slot with requests closes.";
     return { tone: "neutral", label: "No plan yet", title: "There is no plan yet", advice };
   }
@@ -47,61 +55,101 @@ export function freshness(tenant) {
   return { tone: "good", label: "On time", title: "Plans are on time" };
 }
 
-function silence(tenant, sources) {
+const fallen = (v) => v.scored_slots >= FEWEST_SLOTS && v.recent_reached < FALL * v.earlier_reached;
+const unseen = (scores) =>
+  `${percent(average(scores).unseen)} of requests were for contents never seen before.`;
+
+function silentNames(sources) {
   const silent = sources.filter((each) => each.silent).map((each) => each.source);
-  if (!silent.length) return null;
   const more = silent.length - NAMED_SOURCES;
-  const names =
-    silent.slice(0, NAMED_SOURCES).join(", ") + (more > 0 ? ` and ${number(more)} more` : "");
-  return {
-    tone: silent.length === sources.length ? "bad" : "warning",
-    title: `${names} ${silent.length === 1 ? "has" : "have"} stopped reporting`,
-    advice: `Demand at ${silent.length === 1 ? "this source" : "these sources"} no longer shapes the plans.`,
-  };
+  return silent.slice(0, NAMED_SOURCES).join(", ") + (more > 0 ? ` and ${number(more)} more` : "");
 }
 
-function absence(tenant, sources) {
-  const missing = (tenant.expected_sources ?? 0) - sources.length;
-  if (!sources.length || missing <= 0) return null;
-  return {
-    tone: "warning",
-    title: `${plural(missing, "expected source")} never reported`,
-    advice: "Every slot waits out its grace period. Start the rest, or lower expected_sources.",
-  };
+// `tone` is false if all is well. `explain` gives a title and advice, from all that one page reads.
+const RULES = [
+  {
+    tone: (v) => v.silent_sources && (v.silent_sources === v.sources ? "bad" : "warning"),
+    label: (v) => `${number(v.silent_sources)} of ${number(v.sources)} silent`,
+    explain: ({ silent_sources: count }, { sources }) => [
+      `${silentNames(sources)} ${count === 1 ? "has" : "have"} stopped reporting`,
+      `Demand at ${count === 1 ? "this source" : "these sources"} no longer shapes the plans.`,
+    ],
+  },
+  {
+    tone: (v) => networkLoses(v) && "warning",
+    label: () => "Loses to LRU",
+    explain: (v) => [
+      `The caches pulled ${percent(-saving(v))} more from the origin than plain LRU caches`,
+      `That is ${bytes(-v.saved_bytes)}. Fetching ahead counts too: pins, the fill window, and the manifests under the objective asp.`,
+    ],
+  },
+  {
+    tone: (v, tenant) => v.sources && tenant.expected_sources > v.sources && "warning",
+    label: () => "Sources missing",
+    explain: (v, { tenant }) => [
+      `${plural(tenant.expected_sources - v.sources, "expected source")} never reported`,
+      "Every slot waits out its grace period. Start the rest, or lower expected_sources.",
+    ],
+  },
+  {
+    // Empty slots publish plans too, so an agent on the wrong log would otherwise look healthy.
+    tone: (v) => v.empty_slots >= RECENT_SLOTS && "warning",
+    label: () => "No requests",
+    explain: (v) => [
+      `The last ${plural(v.empty_slots, "slot")} had no requests`,
+      "Reports arrive, but count nothing. If there is traffic, check which log they count.",
+    ],
+  },
+  {
+    tone: (_, { status }) => status.unsized_contents > UNSIZED * status.contents && "warning",
+    label: () => "Sizes missing",
+    explain: (_, { tenant: { status } }) => [
+      `${number(status.unsized_contents)} of ${plural(status.contents, "content")} have no size`,
+      "They are not placed. Send sizes in the reports, or set them in the catalog.",
+    ],
+  },
+  {
+    ofScores: true,
+    tone: (v) => fallen(v) && "warning",
+    label: () => "Success has fallen",
+    explain: (v, { tenant, scores }) => [
+      `${measure(tenant)} has fallen to ${percent(v.recent_reached)} of perfect foresight`,
+      `It was ${percent(v.earlier_reached)} until ${RECENT_SLOTS} slots ago. Since then, ${unseen(scores.slice(0, RECENT_SLOTS))}`,
+    ],
+  },
+  {
+    ofScores: true,
+    tone: (v) => v.scored_slots >= FEWEST_SLOTS && v.reached < FAR && !fallen(v) && "warning",
+    label: () => "Poor forecasts",
+    explain: (v, { scores }) => [
+      `Plans reach only ${percent(v.reached)} of perfect foresight`,
+      `${unseen(scores)} With few requests a slot, no forecast comes close.`,
+    ],
+  },
+];
+
+const worstFirst = (a, b) => TONES.indexOf(a.tone) - TONES.indexOf(b.tone);
+
+/** The rules that a tenant breaks, the worst first, each with its `tone` and `label`. */
+export function troubles(tenant, vitals) {
+  return RULES.map((rule) => ({ ...rule, tone: rule.tone(vitals, tenant) }))
+    .filter(({ tone }) => tone)
+    .map((rule) => ({ ...rule, label: rule.label(vitals) }))
+    .sort(worstFirst);
 }
 
-/** Empty slots publish plans too, so an agent on the wrong log would otherwise look healthy. */
-function emptiness(slots) {
+function vitalsOf({ sources, slots, scores, traffic }) {
   const closed = slots.filter((slot) => slot.state === "closed");
   const busy = closed.findIndex((slot) => slot.requests > 0);
-  const empty = busy < 0 ? closed.length : busy;
-  if (empty < RECENT_SLOTS) return null;
   return {
-    tone: "warning",
-    title: `The last ${plural(empty, "slot")} had no requests`,
-    advice: "Reports arrive, but count nothing. If there is traffic, check which log they count.",
-  };
-}
-
-/** A finding if the deciding predictor's scores, newest first, are poor. */
-export function shortfall(tenant, scores) {
-  if (scores.length < FEWEST_SLOTS) return null;
-  const [all, recent] = [average(scores), average(scores.slice(0, RECENT_SLOTS))];
-  const earlier = average(scores.slice(RECENT_SLOTS));
-  const unseen = (mean) =>
-    `${percent(mean.unseen)} of requests were for contents never seen before.`;
-  if (recent.reached < FALL * earlier.reached) {
-    return {
-      tone: "warning",
-      title: `${measure(tenant)} has fallen to ${percent(recent.reached)} of perfect foresight`,
-      advice: `It was ${percent(earlier.reached)} until ${RECENT_SLOTS} slots ago. Since then, ${unseen(recent)}`,
-    };
-  }
-  if (all.reached >= FAR) return null;
-  return {
-    tone: "warning",
-    title: `Plans reach only ${percent(all.reached)} of perfect foresight`,
-    advice: `${unseen(all)} With few requests a slot, no forecast comes close.`,
+    ...total(traffic),
+    sources: sources.length,
+    silent_sources: sources.filter((source) => source.silent).length,
+    empty_slots: busy < 0 ? closed.length : busy,
+    scored_slots: scores.length,
+    reached: average(scores)?.reached,
+    recent_reached: average(scores.slice(0, RECENT_SLOTS))?.reached,
+    earlier_reached: average(scores.slice(RECENT_SLOTS))?.reached,
   };
 }
 
@@ -116,20 +164,16 @@ function rival(ranking) {
   };
 }
 
-/** The worst first, and never none. */
-export function findings({ tenant, sources, slots, scores, ranking }) {
-  const [fresh, poor, mean] = [freshness(tenant), shortfall(tenant, scores), average(scores)];
-  if (fresh.tone === "good" && mean && !poor) {
-    fresh.title += `, and reach ${percent(mean.reached)} of perfect foresight`;
+/** Each is { tone, title, advice }. The worst first, and never none. */
+export function findings(state) {
+  const [fresh, vitals] = [freshness(state.tenant), vitalsOf(state)];
+  const broken = troubles(state.tenant, vitals);
+  if (fresh.tone === "good" && vitals.scored_slots && !broken.some((rule) => rule.ofScores)) {
+    fresh.title += `, and reach ${percent(vitals.reached)} of perfect foresight`;
   }
-  return [
-    fresh,
-    silence(tenant, sources),
-    absence(tenant, sources),
-    emptiness(slots),
-    poor,
-    rival(ranking),
-  ]
-    .filter(Boolean)
-    .sort((a, b) => TONES.indexOf(a.tone) - TONES.indexOf(b.tone));
+  const explained = broken.map(({ tone, explain }) => {
+    const [title, advice] = explain(vitals, state);
+    return { tone, title, advice };
+  });
+  return [fresh, ...explained, rival(state.ranking)].filter(Boolean).sort(worstFirst);
 }

@@ -10,7 +10,7 @@ import { Pager, table } from "../widgets/table.js";
 const PAGE_ROWS = 10;
 
 export function contentsPanel() {
-  let tenant;
+  let tenant, region;
   const grid = table("Contents", [
     { title: "Rank", numeric: true, cell: ({ rank }) => number(rank) },
     {
@@ -37,18 +37,24 @@ export function contentsPanel() {
   );
 
   function load() {
-    const query = { search: search.value, limit: PAGE_ROWS, offset: pager.offset };
+    const query = {
+      search: search.value,
+      region: region || null,
+      limit: PAGE_ROWS,
+      offset: pager.offset,
+    };
     const read = (signal) => getFrom(tenant, "popularity", query, signal);
     panel.load([revision(tenant), query], read, ({ plan, predictor, total, items }) => {
       pager.show(total);
       if (total && !items.length) return load(); // A new plan has fewer pages.
-      panel.hint(`Plan ${plan}, as forecast by ${predictor}. Most popular first.`);
+      const where = region && [" for ", id(region)];
+      panel.hint([`Plan ${plan}, as forecast by ${predictor}`, where, ". Most popular first."]);
       grid.show(items, "No content's id holds that text. Capitals matter.");
     });
   }
 
   function show(state) {
-    tenant = state.tenant;
+    ({ tenant, region } = state);
     load();
   }
   return { node: panel.node, show };

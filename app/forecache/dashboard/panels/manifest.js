@@ -2,21 +2,18 @@
 
 import { getFrom, revision } from "../api.js";
 import { badge, field, fill, html, id } from "../dom.js";
-import { number, plural } from "../format.js";
-import { linkedInput, whenSettled } from "../widgets/inputs.js";
+import { number, plural, room } from "../format.js";
+import { NAME, NAME_RULE } from "../names.js";
+import { linkedInput, setInput, whenSettled } from "../widgets/inputs.js";
 import { Panel } from "../widgets/panel.js";
 import { pagedTable } from "../widgets/table.js";
 
 const PAGE_ROWS = 8;
 const SUGGESTIONS = 200;
 const TONES = { Added: "accent", Dropped: "neutral" };
-// The service checks this too, but a browser would turn ".." or "a/b" into another route first.
-const NAME = /^[A-Za-z0-9][A-Za-z0-9._:-]{0,127}$/;
-const NAME_RULE =
-  "A station's name is 1 to 128 of A-Z a-z 0-9 . _ : -, starting with a letter or digit.";
 
 export function manifestPanel() {
-  let tenant;
+  let tenant, stations;
   const grid = pagedTable("Manifest", PAGE_ROWS, [
     { title: "Content", cell: ({ content }) => id(content) },
     {
@@ -46,17 +43,19 @@ export function manifestPanel() {
   );
 
   function load() {
+    if (!tenant) return; // A station can be picked on the map before there is a plan.
     const name = station.value.trim() || station.placeholder;
     if (!NAME.test(name)) return panel.say(NAME_RULE, true);
     const since = tenant.status.plan - 1;
     const read = (signal) => getFrom(tenant, `stations/${name}/manifest`, { since }, signal);
     panel.load([revision(tenant), name], read, ({ plan, contents, size, add, remove }) => {
+      const own = stations.find((each) => each.station === name)?.cache_size;
       fill(
         summary,
         `In plan ${plan}, `,
         id(name),
         ` holds ${plural(contents.length, "content")}, filling `,
-        `${number(size)} of ${number(tenant.cache_size)}.`,
+        `${room(tenant)(size)} of ${room(tenant)(own ?? tenant.cache_size)}.`,
         add &&
           ` Since plan ${since}: ${number(add.length)} added, ${number(remove.length)} dropped.`,
       );
@@ -69,8 +68,9 @@ export function manifestPanel() {
   }
 
   function show(state) {
-    tenant = state.tenant;
-    const names = state.sources.slice(0, SUGGESTIONS).map(({ source }) => source);
+    ({ tenant, stations } = state);
+    const known = [...state.sources.map((s) => s.source), ...stations.map((s) => s.station)];
+    const names = [...new Set(known.filter(state.inRegion))].slice(0, SUGGESTIONS);
     fill(
       suggestions,
       names.map((value) => html("option", { value })),
@@ -78,5 +78,5 @@ export function manifestPanel() {
     station.placeholder = names[0] ?? "station-1";
     load();
   }
-  return { node: panel.node, show };
+  return { node: panel.node, show, choose: (name) => setInput(station, name) };
 }

@@ -58,10 +58,10 @@ export function popularityPanel() {
     });
   }
 
-  function show({ tenant }) {
-    const read = (signal) =>
-      getFrom(tenant, "popularity", { spacing: "log", limit: POINTS }, signal);
-    panel.load(revision(tenant), read, draw);
+  function show({ tenant, region }) {
+    const query = { spacing: "log", limit: POINTS, region: region || null };
+    const read = (signal) => getFrom(tenant, "popularity", query, signal);
+    panel.load([revision(tenant), region], read, draw);
   }
   return { node: panel.node, show };
 }

@@ -19,7 +19,7 @@ const SERIES = [
 
 export function requestsPanel() {
   const chart = new Chart("Requests in each slot");
-  const panel = new Panel({ title: "Requests per slot" }, chart.node);
+  const panel = new Panel({ title: "Requests per slot", kind: "wide" }, chart.node);
   panel.hint("All reports added up, late ones too.");
 
   function show({ tenant, slots }) {

@@ -38,18 +38,19 @@ export function sourcesPanel() {
   );
 
   function show(latest) {
-    const { sources } = (state = latest);
+    state = latest;
+    const sources = state.sources.filter(({ source }) => state.inRegion(source));
     const text = filter.value.trim().toLowerCase();
     controls.hidden = sources.length <= PAGE_ROWS && !text && document.activeElement !== filter;
     panel.say(
-      sources.length
+      state.sources.length
         ? null
         : "Reports here are whole slots, with no source named. If they stop, the plan becomes overdue.",
     );
     const found = sources.filter(({ source }) => source.toLowerCase().includes(text));
     grid.show(
       found.sort((a, b) => b.silent - a.silent),
-      "No source's name holds that text.",
+      text ? "No source's name holds that text." : "No station of this region has reported.",
     );
   }
   return { node: panel.node, show };

@@ -23,7 +23,7 @@ export function successPanel() {
         : "served from a cache at the required rate";
     panel.title(`${measure(tenant)} against perfect foresight`);
     panel.hint(
-      `The share of requests ${served}, as the model scores each plan. Perfect foresight knew the requests beforehand.`,
+      `The share of ${tenant.weight === "bytes" ? "bytes" : "requests"} ${served}, as the model scores each plan. Perfect foresight knew the requests beforehand.`,
     );
     panel.say(
       scores.length

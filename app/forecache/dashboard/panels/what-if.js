@@ -2,7 +2,7 @@
 
 import { getFrom, revision } from "../api.js";
 import { fill, html } from "../dom.js";
-import { compact, measure, number, percent, shortPercent } from "../format.js";
+import { byteUnit, bytes, compact, measure, percent, room, shortPercent } from "../format.js";
 import { linearAxis, logAxis } from "../widgets/axes.js";
 import { Chart } from "../widgets/chart.js";
 import { Dial, rounded } from "../widgets/dial.js";
@@ -21,6 +21,8 @@ export function whatIfPanel() {
   let tenant;
   // By network, then by cache size. Each is a solve over the whole catalog, so none is asked twice.
   let known;
+  // What 1 on the dial of cache sizes stands for.
+  let scale;
   const changed = whenSettled(load);
   const size = new Dial("cache_size", "Cache size", changed);
   const rate = new Dial("rate", "Rate (Mbit/s)", changed);
@@ -38,9 +40,9 @@ export function whatIfPanel() {
   );
   const answer = html("p", { class: "answer", role: "status" });
   const chart = new Chart("Expected success against cache size");
-  const panel = new Panel({ title: "What if", kind: "wide", controls }, answer, chart.node);
+  const panel = new Panel({ title: "What if", controls }, answer, chart.node);
   panel.hint(
-    "The best that the current forecast allows under other settings, with no limit on churn. Nothing is changed.",
+    "The best that the whole network's forecast allows under other settings, with no limit on churn. Nothing is changed.",
   );
 
   async function successes(network, sizes, signal) {
@@ -66,7 +68,7 @@ export function whatIfPanel() {
     const network = {};
     if (inUse.includes(rate) && rate.differs) network.rate_bps = rate.value * MEGA;
     if (inUse.includes(loss) && loss.differs) network.path_loss_exponent = loss.value;
-    const chosen = size.value;
+    const chosen = size.differs ? size.value * scale : tenant.cache_size;
     const sizes = curveSizes(tenant.cache_size, chosen);
     async function read(signal) {
       const tried = await successes(network, sizes, signal);
@@ -78,12 +80,12 @@ export function whatIfPanel() {
       fill(
         answer,
         after === null
-          ? `The pinned contents do not fit in a cache of ${number(chosen)}.`
+          ? `The pinned contents do not fit in a cache of ${room(tenant)(chosen)}.`
           : [`${expected}: `, html("b", {}, percent(after)), comparison(before, after, inUse)],
       );
       const points = sizes.map((x) => ({
         x,
-        name: `cache size ${number(x)}`,
+        name: `cache size ${room(tenant)(x)}`,
         current: current.get(x),
         tried: tried === current ? null : tried.get(x),
       }));
@@ -91,7 +93,12 @@ export function whatIfPanel() {
       chart.show({
         points,
         series: tried === current ? [{ ...SERIES[1], name: expected }] : SERIES,
-        xAxis: logAxis("Cache size", sizes[0], sizes.at(-1), compact),
+        xAxis: logAxis(
+          "Cache size",
+          sizes[0],
+          sizes.at(-1),
+          tenant.unit === "bytes" ? bytes : compact,
+        ),
         yAxis: linearAxis(expected, [0, ...values], shortPercent, 0.05),
         resting: chosen,
       });
@@ -102,7 +109,11 @@ export function whatIfPanel() {
     if (!tenant || revision(tenant) !== revision(state.tenant)) known = new Map();
     tenant = state.tenant;
     const megabits = tenant.network.rate_bps / MEGA;
-    size.follow(tenant.cache_size, sizeRange(tenant.cache_size));
+    const [unitBytes, unit] = tenant.unit === "bytes" ? byteUnit(tenant.cache_size) : [1];
+    scale = unitBytes;
+    size.label = unit ? `Cache size (${unit})` : "Cache size";
+    const range = sizeRange(tenant.cache_size).map((each) => each / scale);
+    size.follow(tenant.cache_size / scale, range);
     rate.follow(megabits, [megabits / 10, megabits * 50]);
     loss.follow(tenant.network.path_loss_exponent, [2.1, 6]);
     rate.node.hidden = loss.node.hidden = tenant.objective === "hit_ratio";

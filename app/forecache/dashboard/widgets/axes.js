@@ -11,7 +11,7 @@ const TIME_STEPS = [
 ];
 
 /** The least of 1, 2, 5, 10, 20, ... or their tenths that is at least `least`. */
-function roundStep(least) {
+export function roundStep(least) {
   const power = 10 ** Math.floor(Math.log10(least));
   return power * [1, 2, 5, 10].find((factor) => factor * power >= least * (1 - 1e-9));
 }
@@ -23,13 +23,13 @@ function multiples(step, low, high) {
 
 const between = (low, high) => (value) => (value - low) / (high - low);
 
-/** Spans `values`, which are not negative, from one round number to another. */
+/** Spans `values` from one round number to another. */
 export function linearAxis(title, values, label, leastSpan) {
   const [least, most] = [Math.min(...values), Math.max(...values)];
   const span = Math.max(most - least, leastSpan);
   const step = roundStep(span / 6);
-  const low = Math.floor(Math.max(most - span, 0) / step + 1e-9) * step;
-  const high = Math.ceil(Math.max(most, span) / step - 1e-9) * step;
+  const low = Math.floor(Math.max(most - span, Math.min(least, 0)) / step + 1e-9) * step;
+  const high = Math.ceil(Math.max(most, span + Math.min(least, 0)) / step - 1e-9) * step;
   const ticks = () => multiples(step, low, high).map((value) => [value, label(value)]);
   return { title, share: between(low, high), ticks };
 }

@@ -11,6 +11,7 @@ export const rounded = (value) => Number(value.toPrecision(2));
 
 export class Dial {
   #name;
+  #caption;
   #box;
   #slider;
   #moved;
@@ -20,7 +21,6 @@ export class Dial {
   /** `name` is its name in the address. */
   constructor(name, label, changed) {
     this.#name = name;
-    this.label = label;
     this.#box = linkedInput(
       name,
       { type: "number", step: "any", min: 0, id: `dial-${name}` },
@@ -39,19 +39,19 @@ export class Dial {
       remember(name, this.#box.value);
       changed();
     };
-    this.#slider = html("input", {
-      type: "range",
-      max: STOPS,
-      "aria-label": `${label} slider`,
-      oninput,
-    });
-    this.node = html(
-      "div",
-      { class: "dial" },
-      html("label", { for: this.#box.id }, label),
-      this.#box,
-      this.#slider,
-    );
+    this.#slider = html("input", { type: "range", max: STOPS, oninput });
+    this.#caption = html("label", { for: this.#box.id });
+    this.node = html("div", { class: "dial" }, this.#caption, this.#box, this.#slider);
+    this.label = label;
+  }
+
+  get label() {
+    return this.#caption.textContent;
+  }
+
+  set label(text) {
+    this.#caption.textContent = text;
+    this.#slider.setAttribute("aria-label", `${text} slider`);
   }
 
   /** NaN if the box is empty. */

@@ -6,7 +6,7 @@ import { html } from "../dom.js";
 function steps(title, text, commands) {
   return html(
     "section",
-    { class: "card", "aria-label": title },
+    { class: "card steps", "aria-label": title },
     html("h2", {}, title),
     html("p", { class: "soft" }, text),
     html("pre", {}, commands),
@@ -35,5 +35,23 @@ export function firstReport(tenant) {
       `${tenant}/reports`,
       `'{"timestamp": '$(date +%s)', "counts": {"/a.mp4": 412}}'`,
     ),
+  );
+}
+
+const server = () => new URL(".", location.href).href.replace(/\/$/, "");
+
+export function firstTraffic(tenant) {
+  return steps(
+    "See what your caches save",
+    "No cache has reported its traffic yet. An agent that is told its cache's room does so, beside what a plain LRU would have fetched:",
+    `forecache agent --server ${server()} --tenant ${tenant} --station cell-1 --room 50GB --log /var/log/nginx/forecache.log --cache-url http://127.0.0.1:8081`,
+  );
+}
+
+export function firstStations(tenant) {
+  return steps(
+    "Put the stations on a map",
+    "No station has a position. Register a GeoJSON file, or a CSV file with the columns station, latitude, longitude and region:",
+    `forecache stations stations.csv --server ${server()} --tenant ${tenant}`,
   );
 }

@@ -1,6 +1,6 @@
 // Inputs that act as one types.
 
-import { html } from "../dom.js";
+import { fill, html } from "../dom.js";
 import { linked, remember } from "../link.js";
 
 const SETTLE_MILLISECONDS = 200;
@@ -22,4 +22,30 @@ export function linkedInput(name, attributes, changed) {
   }
   const plain = { autocomplete: "off", autocapitalize: "off", spellcheck: "false" };
   return html("input", { ...plain, ...attributes, value: linked(name), oninput });
+}
+
+/** As if someone had typed it. */
+export function setInput(input, text) {
+  input.value = text;
+  input.dispatchEvent(new Event("input"));
+}
+
+/**
+ * A select whose value is kept in the address under `name`. `offer` gives it [value, label] pairs,
+ * and falls back on `usual` if the address names none of them.
+ */
+export function linkedSelect(name, changed, usual = "") {
+  function onchange({ target }) {
+    remember(name, target.value);
+    changed();
+  }
+  const node = html("select", { onchange });
+  function offer(choices) {
+    fill(
+      node,
+      choices.map(([value, label]) => html("option", { value }, label)),
+    );
+    node.value = choices.some(([value]) => value === linked(name)) ? linked(name) : usual;
+  }
+  return { node, offer };
 }

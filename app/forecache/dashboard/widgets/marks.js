@@ -34,9 +34,9 @@ export function bars(pairs, at) {
   return pairs.map(([x, y]) =>
     svg("rect", {
       x: pixel(at.x(x) - width / 2),
-      y: pixel(at.y(y)),
+      y: pixel(at.y(Math.max(y, 0))),
       width: pixel(width),
-      height: pixel(at.y(0) - at.y(y)),
+      height: pixel(Math.abs(at.y(0) - at.y(y))),
     }),
   );
 }

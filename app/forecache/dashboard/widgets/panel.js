@@ -6,7 +6,7 @@ import { fill, html } from "../dom.js";
 export class Panel {
   #hint = html("p", { class: "hint" });
   #message = html("p", { class: "message", role: "status" });
-  #heading = html("h2");
+  #heading = html("h3");
   #body;
   #loading;
   #loaded;

@@ -72,20 +72,16 @@ export class Pager {
 }
 
 /** For a list that the browser holds whole. */
-export function pagedTable(label, pageRows, columns, turned = () => {}) {
+export function pagedTable(label, pageRows, columns) {
   let [all, message] = [[], ""];
   const grid = table(label, columns);
-  const pager = new Pager(pageRows, () => {
-    show(all, message);
-    turned();
-  });
-  const visible = () => all.slice(pager.offset, pager.offset + pageRows);
+  const pager = new Pager(pageRows, () => show(all, message));
 
   function show(rows, ifNone) {
     [all, message] = [rows, ifNone];
     pager.show(rows.length);
-    grid.show(visible(), ifNone);
+    grid.show(rows.slice(pager.offset, pager.offset + pageRows), ifNone);
   }
   const rewind = () => (pager.offset = 0);
-  return { node: html("div", {}, grid.node, pager.node), show, visible, rewind };
+  return { node: html("div", {}, grid.node, pager.node), show, rewind };
 }
