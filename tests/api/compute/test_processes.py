@@ -94,6 +94,15 @@ def test_work_beyond_the_budget_is_refused_and_the_budget_holds(server, client):
     assert deliver(small.report, 1, counts(60_000))[0].json()["plan"] == 1
 
 
+def test_a_slot_that_is_too_large_to_close_can_be_deleted_and_its_tenant_goes_on(client):
+    windows = [{"name": "ppm-op", "window": window} for window in range(91, 101)]
+    stuck = Tenant(client, "stuck").create(compare=windows, max_contents=100_000)
+    assert_problem(stuck.report(1, counts(100_000)), 503, "overloaded", "This needs more than")
+    assert stuck.status()["open_slots"] == 1
+    wait_until(lambda: stuck.delete("slots/1").is_success)
+    assert stuck.report(2, counts(100)).json()["plan"] == 1
+
+
 def test_a_compute_process_ends_with_its_worker(server, client):
     Tenant(client, "last").create().feed([counts(30_000)])
     (child,) = children(server.process.pid)

@@ -50,7 +50,7 @@ class Offloader:
         arguments = [each.copy() if isinstance(each, bytearray) else each for each in job.arguments]
         try:
             with allowance.limited_to(self.guard.budget.allowance_bytes):
-                return job.work(*arguments)
+                return self._done(kind, job, job.work(*arguments))
         except TooHeavyError:
             if kind != "parse":
                 self._heavy_until[kind, job.tenant] = time.monotonic() + _HEAVY_SECONDS
@@ -58,7 +58,12 @@ class Offloader:
 
     def run_apart(self, kind: WorkKind, job: Job, wait_seconds: float) -> Any:
         pool = self._reading if kind in {"compute", "plan"} else self._changing
-        return pool.run(job, wait_seconds)
+        return self._done(kind, job, pool.run(job, wait_seconds))
+
+    def _done(self, kind: WorkKind, job: Job, result: Any) -> Any:
+        if kind == "retrain":  # It may have removed the slot that was too large.
+            self._changing.forget_refusals(job.tenant)
+        return result
 
     def close(self) -> None:
         self._reading.close()

@@ -133,6 +133,10 @@ class ComputePool:
             "Send less at a time, lower max_contents"
         )
 
+    def forget_refusals(self, tenant: str) -> None:
+        for kind in [kind for kind in list(self._outgrown) if kind[0] == tenant]:
+            self._outgrown.pop(kind, None)
+
     def close(self) -> None:
         with self._changed:
             self._closed = True
