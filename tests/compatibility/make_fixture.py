@@ -28,6 +28,11 @@ MIGRATIONS = Path(__file__).parents[2] / "alembic" / "versions"
 ADMIN_KEY = "admin-of-the-fixtures"
 TENANT_KEY = "reporter-of-the-fixtures"
 EVERY_PREDICTOR = [{"name": name} for name in REGISTRY]
+CELLS = {
+    f"cell-{n}": {"latitude": n // 5 / 250, "longitude": n % 5 / 300, "load": 1 + n / 7}
+    | {"region": "east" if n % 5 > 2 else "west", "cache_size": None if n else 6000}
+    for n in range(20)
+}
 
 
 def migration_digests():
@@ -68,6 +73,42 @@ def fill(client):
     wide.feed([{f"{n:04}": 1 for n in range(900)}] * 2).post("rebuild").raise_for_status()
     Tenant(client, "empty").create(objective="hit_ratio", slot_seconds=60)
 
+    # In bytes, on a map and in regions, with enough sources for its closed slots to be folded.
+    city = Tenant(client, "city").create(
+        cache_size=4000, unit="bytes", weight="bytes", expected_sources=len(CELLS)
+    )
+    client.put(f"{city.path}/stations", json={"stations": CELLS}).raise_for_status()
+    for slot in range(1, 6):
+        for request in cell_reports(slot):
+            client.request(**request).raise_for_status()
+        if slot == 3:
+            city.post("rebuild").raise_for_status()
+    city.report(4, {"/late": 40}, "van", sizes={"/late": 700}).raise_for_status()
+    for request in cell_reports(6)[:-1]:
+        client.request(**request).raise_for_status()
+
+
+def cell_reports(slot):
+    """The east asks for the same contents as the west, in the opposite order."""
+    requests = []
+    for number, (cell, facts) in enumerate(CELLS.items()):
+        counts = demand(slot)
+        if facts["region"] == "east":
+            counts = dict(zip(counts, reversed(counts.values()), strict=True))
+        request = report("city", slot, counts, cell)
+        request["json"]["sizes"] = {each: 500 + 37 * int(each.split("/")[2]) for each in counts}
+        request["json"]["traffic"] = {"bytes": 900, "origin_bytes": number, "lru_origin_bytes": 50}
+        requests.append(request)
+    return requests
+
+
+def city_reads():
+    routes = ["stations?limit=3", "regions", "traffic", "traffic?source=cell-3", "traffic/sources"]
+    routes += ["popularity?region=east", "placement?region=west", "stations/cell-0/manifest"]
+    routes += ["stations/cell-1/steering", "locate?content=/vidéo/6&latitude=0&longitude=0"]
+    own = [{"method": "GET", "url": f"/v1/tenants/city/{route}"} for route in routes]
+    return [*own, *reads("city", 3)]
+
 
 def reads(tenant, old_plan):
     routes = ["slots?limit=5", "popularity", "placement", f"scores?limit={len(REGISTRY)}"]
@@ -99,6 +140,13 @@ def requests():
         *reads("village", 5),
         {"method": "POST", "url": "/v1/tenants/metro/rebuild"},
         {"method": "GET", "url": "/v1/tenants/metro/popularity"},
+        *city_reads(),
+        cell_reports(2)[0],
+        report("city", 2, {"other": 1}, "cell-0"),
+        cell_reports(6)[-1],
+        *city_reads(),
+        {"method": "POST", "url": "/v1/tenants/city/rebuild"},
+        {"method": "GET", "url": "/v1/tenants/city/popularity?region=east"},
     ]
 
 
@@ -117,6 +165,7 @@ def record(url, dump):
     with running_app(url) as client:
         fill(client)
     assert run_sql(url, "SELECT 1 FROM blobs WHERE part > 0")
+    assert run_sql(url, "SELECT 1 FROM receipts")
     dumped = dump(url)
     with running_app(url, admin_key=ADMIN_KEY) as client:
         return dumped, [{"request": each, "answer": answer(client, each)} for each in requests()]

@@ -9,9 +9,13 @@ from pathlib import Path
 
 import pytest
 
+from forecache.cli.main import COMMANDS
 from tests.support.api import Tenant
+from tests.support.caches import start_cache
+from tests.support.edge import log_line
+from tests.support.origin import Origin
 from tests.support.processes import require
-from tests.support.server import Server
+from tests.support.server import Server, clean_environment
 
 ROOT = Path(__file__).parents[2]
 DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
@@ -72,23 +76,58 @@ def test_the_images_start_command_serves_and_its_health_check_tells(image, tmp_p
     assert subprocess.run(check, capture_output=True).returncode == 1
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_it_serves_when_installed_from(origin, image, tmp_path):
-    pip, source = image / "venv/bin/pip", image / "source"
-    if origin == "wheel":
-        run(pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
-        (package,) = tmp_path.glob("*.whl")
-    else:
-        require(shutil.which("git"), "needs git")
-        shutil.copy(ROOT / ".gitignore", source)
-        git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
-        for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Copy"]):
-            run(*git, *step)
-        package = f"git+file://{source}"
-    run(pip, "uninstall", "--yes", "forecache")
-    run(pip, "install", "--no-deps", package)
-    with Server(tmp_path / "elsewhere", program=[image / "venv/bin/forecache"]) as server:
+def reinstall(image, package):
+    """Returns each installed file's name and hash."""
+    run(image / "venv/bin/pip", "uninstall", "--yes", "forecache")
+    run(image / "venv/bin/pip", "install", "--no-deps", "--no-compile", package)
+    (record,) = image.glob("venv/lib/*/site-packages/forecache-*.dist-info/RECORD")
+    return {line for line in record.read_text().splitlines() if "dist-info/" not in line}
+
+
+def test_a_git_url_installs_the_same_files_as_a_wheel_and_every_command_works(image, tmp_path, own):
+    require(shutil.which("git"), "needs git")
+    source = image / "source"
+    run(image / "venv/bin/pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
+    from_wheel = reinstall(image, *tmp_path.glob("*.whl"))
+    shutil.copy(ROOT / ".gitignore", source)
+    git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Copy"]):
+        run(*git, *step)
+    assert reinstall(image, f"git+file://{source}") == from_wheel
+
+    program, used = image / "venv/bin/forecache", {"serve"}
+
+    def forecache(command, *arguments):
+        used.add(command)
+        return run(program, command, *arguments, cwd=tmp_path, env=clean_environment())
+
+    lines = (log_line(f"/{n % 7 % 5}", 1.7e9 + 100 * n) for n in range(300))
+    (tmp_path / "access.log").write_text("".join(lines))
+    (tmp_path / "stations.csv").write_text("station,latitude,longitude\ncell,1,2\n")
+    assert json.loads(forecache("inspect", "access.log", "--json"))["requests"] == 300
+    forecache("backtest", "access.log", "--cache-size", "15B", "--report", "report.html")
+    assert "LRU" in (tmp_path / "report.html").read_text()
+    for server, word in (("nginx", "proxy_cache_path"), ("varnish", "vcl_recv")):
+        assert word in forecache("edge-config", server, "--origin=http://127.0.0.1", "--room=1GB")
+    forecache("reproduce", "--runs", "2")
+    assert list(tmp_path.glob("reproduction/*.png"))
+    forecache("migrate")
+
+    origin = own(Origin())
+    cache = own(start_cache("nginx", tmp_path / "nginx", origin.url, "10MB"))
+    cache.request("/sized/1000/a")
+    with Server(tmp_path, program=[program]) as server, server.client() as client:
         assert_does_the_main_job(server)
+        city = Tenant(client, "city").create()
+        where = ["--server", server.url, "--tenant", "city"]
+        forecache("import", "access.log", *where)
+        forecache("stations", "stations.csv", *where)
+        assert len(city.items("locate", content="/0", latitude=1, longitude=2)) == 1
+        where += ["--station=cell", "--log", cache.log, "--cache-url", cache.control_url]
+        where += ["--room=10MB", "--state-dir=state"]
+        assert "FAILED" not in forecache("doctor", *where)
+        assert forecache("agent", *where, "--dry-run")
+    assert used == set(COMMANDS)
 
 
 def test_the_dockerfile_passes_hadolint_and_does_not_run_as_root():
