@@ -41,6 +41,7 @@ def read(tmp_path):
         CSV.replace("\n", "\r\n").encode("utf-8-sig"),
         CSV.replace(",", "\t").encode("utf-16"),
         CSV.replace(",", ";").replace(".", ","),
+        "sep=,\n# Sites, 2024\n" + CSV.replace("-", "\N{MINUS SIGN}").replace("ã", "a\u0303"),
         "\n" + CSV.replace(",", ", ") + ",,,,,\n\n",
         CSV.replace("station,latitude,longitude", 'Site ID,"Lat",LNG').replace(
             "cache_size", "Room"
@@ -51,7 +52,7 @@ def read(tmp_path):
             crs={"type": "name", "properties": {"name": "urn:ogc:def:crs:OGC:1.3:CRS84"}},
         ),
     ],
-    ids=["plain", "bom", "utf-16", "semicolons", "spaces", "other names", "geojson"],
+    ids=["plain", "bom", "utf-16", "semicolons", "typeset", "spaces", "other names", "geojson"],
 )
 def test_the_same_stations_are_read_however_they_are_written(read, content):
     assert read(content).stations == STATIONS
@@ -83,7 +84,8 @@ def test_it_tells_what_it_used_and_left(read):
         ("id,lat,lon\na,1,5,2,5\n", "sites: line 2 has 5 fields"),
         ("id,lat,lon\na,1,2\nb,1\n", "sites: line 3 has 2 fields"),
         ("id,lat,Lat\na,1,2\n", "two columns"),
-        ("id;load\na;1,000\n", "load of station 'a' is '1,000'"),
+        ("id;load\na;1,000\n", "load '1,000' could have decimals or thousands"),
+        ("Sites\nid;room\na;2.000\n", "line 3: the cache_size '2.000' could have"),
         ("id,room\na,5Mb\n", "line 2: the cache_size of station 'a' is '5Mb'"),
         ("id,lat,lon\n,1,2\n", "line 2: the station has no id"),
         ("id\nHigh Street\n", "the id is 'High Street'"),

@@ -5,6 +5,7 @@ import csv
 import io
 import json
 import re
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -30,6 +31,8 @@ _RANGES = {
     "cache_size": (0, 2**53),
 }
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}(?!\d)")
+_MOST_TITLE_LINES = 20
 _WGS_84 = re.compile(r"(CRS84|EPSG:+4326)$")
 
 
@@ -71,19 +74,15 @@ def read_stations(path: Path) -> StationFile:
 
 
 def _rows(text: str, found: StationFile) -> Iterator[tuple[str, dict[str, Any]]]:
-    delimiter = max(",;\t|", key=text.lstrip().partition("\n")[0].partition("\r")[0].count)
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
-    rows = ([cell.strip() for cell in row] for row in reader if any(map(str.strip, row)))
-    if (header := next(rows, None)) is None:
+    lines = io.StringIO(text, newline="").readlines()
+    if (start := _header_line(lines)) is None:
         return
+    delimiter = _delimiter(lines[start])
+    lines[:start] = ["\n"] * start  # So that lines keep their numbers.
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows = ([cell.strip() for cell in row] for row in reader if any(map(str.strip, row)))
+    header = next(rows)
     columns = _fields_among(header, found)
-    if "station" not in columns:
-        raise ValueError(
-            f"no column names the station: the first row has {', '.join(map(repr, header[:12]))}. "
-            'Start with a header such as "station,latitude,longitude"'
-        )
     for row in rows:
         if len(row) < len(header) or any(row[len(header) :]):
             raise ValueError(
@@ -95,8 +94,36 @@ def _rows(text: str, found: StationFile) -> Iterator[tuple[str, dict[str, Any]]]
                 record[name] = record[name].replace(",", ".")
         if delimiter == ";":
             for name in record.keys() & {"load", "cache_size"}:
-                record[name] = re.sub(r",(?!\d{3}\b)", ".", record[name])
+                if _THOUSANDS.match(record[name]):
+                    raise ValueError(
+                        f"line {reader.line_num}: the {name} {record[name]!r} could have decimals "
+                        "or thousands. Leave out the separator, or write fewer decimals"
+                    )
+                record[name] = record[name].replace(",", ".")
         yield f"line {reader.line_num}", record
+
+
+def _delimiter(line: str) -> str:
+    return max(",;\t|", key=line.count)
+
+
+def _header_line(lines: list[str]) -> int | None:
+    """The first that has a column for the station: a title may stand above it."""
+    filled = [number for number, line in enumerate(lines) if line.strip()][:_MOST_TITLE_LINES]
+    for number in filled:
+        cells = lines[number].replace('"', "").split(_delimiter(lines[number]))
+        if any(_plain(cell) in _NAMES["station"] for cell in cells):
+            return number
+    if filled:
+        raise ValueError(
+            f"no column names the station: the first row is {lines[filled[0]].strip()[:120]!r}. "
+            'Start with a header such as "station,latitude,longitude"'
+        )
+    return None
+
+
+def _plain(column: str) -> str:
+    return re.sub(r"[\s_-]", "", column.lower())
 
 
 def _features(text: str, found: StationFile) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -132,7 +159,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _fields_among(columns: Collection[str], found: StationFile) -> dict[str, str]:
-    plain = [re.sub(r"[\s_-]", "", column.lower()) for column in columns]
+    plain = list(map(_plain, columns))
     chosen = {}
     for name, spellings in _NAMES.items():
         if spelling := next((each for each in spellings if each in plain), None):
@@ -168,12 +195,14 @@ def _add(found: StationFile, record: Mapping[str, Any]) -> str:
 def _text(what: str, value: object) -> str:
     if type(value) not in (str, int):
         raise ValueError(f"{what} is {json.dumps(value)[:80]}, and must be text")
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value).strip())
 
 
 def _number(what: str, value: Any, least: int, most: int) -> float:
-    if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
-        value = float(value)
+    if isinstance(value, str) and _NUMBER.fullmatch(
+        text := value.strip().replace("\N{MINUS SIGN}", "-")
+    ):
+        value = float(text)
     if type(value) not in (int, float) or not least <= value <= most:
         swapped = (
             ". Are latitude and longitude swapped?" if most == 90 and type(value) is float else ""

@@ -49,7 +49,7 @@ class SurgeGuard:
     def with_surges(self, popularity: Floats) -> Floats:
         if not len(self.contents):
             return popularity
-        raised = popularity * (1 - _BELIEVED * self.shares.sum())
+        raised: Floats = popularity * (1 - _BELIEVED * self.shares.sum())
         raised[self.contents] += _BELIEVED * self.shares
         return raised
 
