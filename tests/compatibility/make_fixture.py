@@ -26,7 +26,7 @@ from tests.support.sql import run_sql
 FIXTURES = Path(__file__).with_name("fixtures")
 MIGRATIONS = Path(__file__).parents[2] / "alembic" / "versions"
 ADMIN_KEY = "admin-of-the-fixtures"
-TENANT_KEY = "reporter-of-the-fixtures"
+TENANT_KEY = "reporter-of-the-fixtures".ljust(43, "-")
 EVERY_PREDICTOR = [{"name": name} for name in REGISTRY]
 CELLS = {
     f"cell-{n}": {"latitude": n // 5 / 250, "longitude": n % 5 / 300, "load": 1 + n / 7}
@@ -129,7 +129,7 @@ def requests():
         *reads("metro", 15),
         *reads("village", 5),
         report("metro", 21, {"/late": 40}, "south"),
-        report("metro", 24, demand(24), "south", headers=bearer(f"fc_{TENANT_KEY}")),
+        report("metro", 24, demand(24), "south", headers=bearer(f"fc_metro_{TENANT_KEY}")),
         report("metro", 25, demand(25)),
         report("village", 1, demand(1)),
         report("village", 8, demand(8)),
