@@ -10,6 +10,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from forecache.agent.backends import CacheBackend
 from forecache.agent.doctor import cache as cache_checks
 from forecache.cli import doctor
 from tests.support.caches import SERVERS, start_cache
@@ -138,6 +139,19 @@ def test_hosts_that_would_be_merged_unasked_are_named(own, examine, origin, tmp_
     cache.logged_lines()
     assert_only(examine(cache), "log", "warning", "--hosts keep")
     assert problems(examine(cache, hosts="keep")) == {}
+
+
+def test_its_request_is_found_in_a_busy_log(own, examine, origin, tmp_path, monkeypatch):
+    cache = own(start_cache("nginx", tmp_path / "n", origin.url))
+    purge_many = CacheBackend.purge_many
+
+    def purge_amid_traffic(*arguments):
+        with cache.log.open("a") as log:
+            log.write(log_line("/sized/99/a", time.time()) * 20_000)
+        return purge_many(*arguments)
+
+    monkeypatch.setattr(CacheBackend, "purge_many", purge_amid_traffic)
+    assert examine(cache)["cache"][0] == "ok"
 
 
 def test_nothing_large_or_private_is_fetched_again(own, examine, origin, tmp_path):

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 
 from forecache.agent.backends import CacheEntry, CacheInfo, CacheUnreachableError, ObjectError
-from forecache.agent.doctor.log import recent_requests
+from forecache.agent.doctor.log import is_logged, log_size, recent_requests
 from forecache.agent.doctor.results import CheckResult, failed, ok, skipped
 from forecache.agent.doctor.room import check_room
 from forecache.agent.doctor.store import OWN_CACHE, check_store_and_purge
@@ -53,6 +53,7 @@ def _follow_request(agent: Agent, info: CacheInfo, earlier: list[Request]) -> Ch
     target = f"/.forecache/doctor-{os.urandom(6).hex()}"
     host = next((each.host for each in reversed(earlier) if is_demand(each)), "")
     entry = CacheEntry(host, target.encode())
+    log_end = log_size(agent.log)
     status = agent.cache.status_of("GET", entry)
     agent.cache.purge_many([entry])
     if status in (502, 503, 504):
@@ -62,7 +63,7 @@ def _follow_request(agent: Agent, info: CacheInfo, earlier: list[Request]) -> Ch
             "Check that the origin is up, and the --origin that edge-config was given.",
         )
     deadline = time.monotonic() + _LOG_DELAY_SECONDS
-    while all(each.target != target for each in recent_requests(agent.log, agent.options)):
+    while not is_logged(entry.target, agent.log, log_end):
         if time.monotonic() > deadline:
             more = " Run varnishncsa as the VCL says." if info.server == "varnish" else ""
             seen = f"a request to it did not appear in {agent.log}"

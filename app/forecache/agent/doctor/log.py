@@ -70,6 +70,21 @@ def recent_requests(path: Path, options: ReadOptions) -> list[Request]:
         return []
 
 
+def log_size(path: Path) -> int:
+    """0 if it cannot be seen, which `check_log` reports."""
+    with suppress(OSError):
+        return path.stat().st_size
+    return 0
+
+
+def is_logged(text: bytes, path: Path, start: int) -> bool:
+    """Whether a line from `start` on holds the text, however busy the log is."""
+    with suppress(OSError), path.open("rb") as file:
+        file.seek(start)
+        return any(text in line for line in file)
+    return False
+
+
 def _read_tail(path: Path, options: ReadOptions) -> tuple[list[Request], list[str], str]:
     """The requests, a description of each unreadable line, and the format's name."""
     with path.open("rb") as file:
