@@ -24,6 +24,10 @@ def spare_contents(probability: Floats, worth: Floats, sizes: Floats, cache_size
     if gap <= _SMALL_GAP * cache_size:
         return np.empty(0, np.intp)
     ranked = np.flatnonzero((probability == 0) & (worth > 0) & (sizes <= gap))
+    is_tiny = sizes[ranked] <= _SMALL_GAP * _SIZE_STEP * cache_size
+    tiny = ranked[is_tiny]
+    # Tiny ones pass every limit below, so only their best can be chosen, and need sorting.
+    ranked = ranked[~is_tiny | (worth[ranked] >= _worth_that_fills(worth[tiny], sizes[tiny], gap))]
     ranked = ranked[np.argsort(-worth[ranked], kind="stable")]
     # For each limit, the best that are no larger and would fill the whole gap. A station that had
     # more than the limit left would have taken them all, so it cannot have.
@@ -37,3 +41,14 @@ def spare_contents(probability: Floats, worth: Floats, sizes: Floats, cache_size
     rest = rest[np.argsort(ranked_sizes[rest], kind="stable")]
     chosen[rest[: ranked_sizes[rest].cumsum().searchsorted(gap) + 1]] = True
     return ranked[chosen]
+
+
+def _worth_that_fills(worth: Floats, sizes: Floats, gap: float) -> float:
+    """A worth such that the contents that reach it are together larger than the gap, or else 0."""
+    count = 4096
+    while count < len(worth):
+        least = float(np.partition(worth, -count)[-count])
+        if sizes[worth >= least].sum() > gap + 1:
+            return least
+        count *= 8
+    return 0.0
