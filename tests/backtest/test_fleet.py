@@ -9,13 +9,14 @@ import pytest
 from benchmarks import generators
 from forecache.backtest import run_backtest
 from forecache.backtest.caches.steered import SteeredCaches
+from forecache.backtest.fleet.plans import PlanReader
 from forecache.backtest.fleet.recording import Recording
 from forecache.backtest.fleet.replay import replay_caches, replay_fleet
 from forecache.backtest.fleet.setup import FleetSetup
 from forecache.logs.options import ReadOptions
 from forecache.logs.reading import read_demand
 from forecache.logs.timeline import Timeline
-from forecache.planning import PlacementRules
+from forecache.planning import PlacementRules, Planner
 from forecache.predictors import predictor_spec
 from forecache.radio import Network, success_curve
 from forecache.steering import FillWindow
@@ -200,3 +201,16 @@ def test_stations_follow_their_regions_forecast(tmp_path):
     assert (
         blended.caches["forecache"].by_slot.tolist() != pooled.caches["forecache"].by_slot.tolist()
     )
+
+
+def test_plans_name_the_right_contents_after_the_coldest_are_forgotten():
+    ids = [f"{number:02}" for number in range(40)]
+    planner = Planner([LAST_SLOT], PlacementRules(2, setup_of().rules.curve), HOUR, max_contents=5)
+    reader = PlanReader(ids, [""])
+    for slot in range(12):
+        wanted = [(7 * slot + 11 * step) % 40 for step in range(3)]
+        _, delta = planner.step(slot, {ids[n]: 9 - at for at, n in enumerate(wanted)})
+        (plan,) = reader.read(planner, delta)
+        named = dict(zip((ids[rank] for rank in plan.contents), plan.popularity, strict=True))
+        assert named == dict(zip(planner.index.contents, planner.deciding_forecast(), strict=True))
+    assert len(delta.dropped)

@@ -82,9 +82,9 @@ def run_backtest(
         for replay in replays:
             replay.serve(counts, reported, scored)
         by_region = recording.add_slot(slot) if recording else NO_REGIONS
-        scores, _ = planner.step(slot, counts, sizes=reported, by_region=by_region)
+        scores, delta = planner.step(slot, counts, sizes=reported, by_region=by_region)
         if recording:
-            recording.add_plans(planner)
+            recording.add_plans(planner, delta)
         for key in scores if scored else ():
             errors[key].append(scores[key].squared_error)
         for replay in replays:

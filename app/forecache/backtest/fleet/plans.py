@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecache.arrays import Floats, Indices, Mask
-from forecache.planning import ContentIndex, ContentPlacement, Planner
+from forecache.planning import ContentIndex, ContentPlacement, Planner, SlotDelta
 from forecache.steering.forecast import MOST_ITEMS
 
 
@@ -32,12 +32,11 @@ class PlanReader:
         self._ranks: Indices = np.empty(0, np.intp)
         self._placements: dict[str, ContentPlacement] = {}
 
-    def read(self, planner: Planner) -> list[RegionPlan]:
-        """One for each region. Call it after every step."""
-        # Until the index is full, contents only join its end.
-        known = self._ranks[: 0 if len(planner.index) >= planner.max_contents else None]
-        joined = self._ids.positions(planner.index.contents[len(known) :].tolist())
-        self._ranks = np.concatenate([known, joined])
+    def read(self, planner: Planner, delta: SlotDelta | None) -> list[RegionPlan]:
+        """One for each region. Call it after every step, with what that changed."""
+        if delta:
+            ranks = np.concatenate([self._ranks, self._ids.positions(delta.added)])
+            self._ranks = np.delete(ranks, delta.dropped)
         return [self._plan(planner, region) for region in self._regions]
 
     def _plan(self, planner: Planner, region: str) -> RegionPlan:

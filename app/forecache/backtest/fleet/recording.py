@@ -23,7 +23,7 @@ from forecache.backtest.replay import WARM_UP_SLOTS
 from forecache.errors import ForecacheError
 from forecache.logs.demand import Demand
 from forecache.logs.timeline import Timeline
-from forecache.planning import Planner
+from forecache.planning import Planner, SlotDelta
 from forecache.planning.regions import RegionCounts
 
 HOUR = 3600
@@ -105,9 +105,9 @@ class Recording:
         self._end = end
         return by_region
 
-    def add_plans(self, planner: Planner) -> None:
+    def add_plans(self, planner: Planner, delta: SlotDelta | None) -> None:
         """From a planner that has just learnt the slot that was last added."""
-        self._plans = self._reader.read(planner)
+        self._plans = self._reader.read(planner, delta)
 
     def _count(self, rows: NDArray[Any]) -> NDArray[Any]:
         """Add a slot's requests to the totals, and return those that can be replayed."""
