@@ -8,10 +8,13 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test quick test-lowest lint format docs bench-setup constraints up down
+.PHONY: run lab test quick test-lowest lint format docs bench-setup constraints up down
 
 run: .venv/.run  ## Serve on SQLite, with a demo tenant
 	@$(BIN)/forecache serve --demo --host $(HOST) --port $(PORT)
+
+lab: .venv/.run  ## Steer three real nginx caches on this machine, and show the saving
+	@$(BIN)/forecache lab --port $(PORT)
 
 test: .venv/.test  ## Run the tests; ARGS goes to pytest
 	$(PYTEST) $(ARGS)

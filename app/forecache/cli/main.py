@@ -22,6 +22,7 @@ COMMANDS = {
     "edge-config": "edge_config",
     "agent": "agent",
     "doctor": "doctor",
+    "lab": "lab",
     "reproduce": "reproduce",
 }
 
