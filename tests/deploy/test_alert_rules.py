@@ -25,9 +25,12 @@ ALERTS = {rule["alert"] for rule in RULES if "alert" in rule}
 
 
 @pytest.mark.slow
-def test_promtool_passes_each_case():
+@pytest.mark.parametrize(
+    "cases", [CASES, CASES.with_name("agent-rules.test.yml")], ids=["service", "agent"]
+)
+def test_promtool_passes_each_case(cases):
     require(shutil.which("promtool"), "needs promtool, from Debian's prometheus")
-    result = subprocess.run(["promtool", "test", "rules", CASES], capture_output=True, text=True)
+    result = subprocess.run(["promtool", "test", "rules", cases], capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
 
 
