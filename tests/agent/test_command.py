@@ -9,6 +9,7 @@ from forecache import Client
 from tests.support.edge import AgentProcess, Scripted, append, log_line
 from tests.support.processes import free_port, wait_until
 from tests.support.server import Server
+from tests.support.steered import read_metrics
 
 ADMIN_KEY = "an-admin-key-that-is-long-enough-for-tests"
 
@@ -67,6 +68,11 @@ def reported(service, tenant):
         ({"key": "wrong"}, "check FORECACHE_KEY: the service refused the key (401"),
         ({"tenant": "nobody"}, "tenant_not_found"),
         ({"station": "../up"}, "the station id '../up' is not valid"),
+        ({"room": "100"}, "--room"),
+        ({"room": "0GB"}, "--room is '0GB': it must be at least one byte"),
+        ({"fill_rate": "1MB"}, "--fill-rate is for a steered cache: give --room too"),
+        ({"room": "1GB", "fill_window": "2-6"}, "write two times of day"),
+        ({"log_format": "nonsense"}, "--log-format"),
     ],
 )
 def test_a_wrong_start_names_its_cause_and_leaves_nothing(start, tmp_path, changes, message):
@@ -159,3 +165,62 @@ def test_a_dry_run_says_what_it_would_do_and_changes_nothing(
     assert "would purge /a\nwould warm /b\n" in second.output
     assert saved
     assert (files(), cache.requests, reported(service, tenant)) == (saved, [], 1)
+
+
+def test_a_metrics_port_that_is_taken_is_named(start, cache):
+    agent = start(metrics_port=cache.port)
+    assert agent.exit_code() == 1
+    assert f"port {cache.port} (--metrics-port)" in agent.output
+
+
+def test_a_new_plan_arrives_long_before_a_poll_would_ask(start, service, client, tenant, cache):
+    client.put_tenant(tenant, cache_size=4, slot_seconds=900)
+    client.report(tenant, slot=0, counts={"/a": 1})
+    start(metrics_port=(port := free_port()))
+    for number in range(4):
+        wait_until(lambda number=number: read_metrics(port)["plan"] == number + 1)
+        client.update_catalog(tenant, {f"/pin-{number}": {"pinned": True}})
+        # Polls are at least 8 s apart.
+        wait_until(lambda number=number: f"/pin-{number}" in cache.targets("GET"), seconds=7)
+
+
+def test_the_reading_flags_make_the_ids_and_a_tenant_in_bytes_gets_sizes(
+    start, client, tenant, cache, log
+):
+    client.put_tenant(tenant, cache_size=1000, unit="bytes", slot_seconds=1, expected_sources=1)
+    fields = "$msec;$host;$request;$status;$body_bytes_sent"
+    start(log_format=fields, hosts="keep", ignore_param="sig*").wait_for("reported slot")
+    now = f"{time.time():.3f}"
+    append(log, f"{now};x.test;GET /a?signature=secret&v=2 HTTP/1.1;200;600\n")
+    wait_until(lambda: cache.requests)
+    assert client.manifest(tenant, "cell").contents == ["x.test/a?v=2"]
+    assert (cache.requests[0].headers["Host"], cache.requests[0].target) == ("x.test", "/a?v=2")
+
+
+@pytest.mark.parametrize("hosts", [{}, {"hosts": "merge"}])
+def test_varnishs_whole_urls_are_warmed_under_their_host(start, cache, log, hosts):
+    start(**hosts).wait_for("reported slot")
+    append(log, log_line("http://x.test/a?v=2", time.time()))
+    wait_until(lambda: cache.requests)
+    assert (cache.requests[0].headers["Host"], cache.requests[0].target) == ("x.test", "/a?v=2")
+
+
+def test_beside_a_log_of_paths_a_whole_url_is_left_out(start, client, tenant, cache, log):
+    agent = start()
+    agent.wait_for("reported slot")
+    append(log, log_line("/a", time.time()) * 3 + log_line("http://x.test/b", time.time()))
+    agent.wait_for("not paths like /a.mp4, such as 'http://x.test/b'")
+    agent.wait_for("holds 1 of")
+    assert set(cache.targets("GET")) == {"/a"}
+
+
+def test_a_steered_dry_run_names_its_purges_and_fills_and_makes_none(
+    start, client, tenant, cache, log, tmp_path
+):
+    client.put_tenant(tenant, cache_size=4, slot_seconds=10**6, objective="hit_ratio")
+    client.update_catalog(tenant, {"/pin": {"pinned": True}, "/old": {"blocked": True}})
+    append(log, log_line("/old", time.time()))
+    agent = start("--dry-run", room="1MB")
+    assert agent.exit_code() == 0
+    assert "would purge /old\nwould fetch /pin\n" in agent.output
+    assert (cache.requests, (tmp_path / "home" / ".local").exists()) == ([], False)

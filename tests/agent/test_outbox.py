@@ -1,8 +1,10 @@
+import json
 import sqlite3
 from contextlib import closing
 
 import pytest
 
+from forecache.agent import reports
 from forecache.agent.outbox import ReportOutbox
 from forecache.agent.state import AgentState, default_folder
 from forecache.errors import ForecacheError, InputError
@@ -35,11 +37,11 @@ class Station:
             first(outbox)
             list(outbox.count(now))
             outbox.seal(now)
-            reports = {}
+            taken = {}
             while take and (report := outbox.oldest_report()):
-                reports[report.slot - at(0, 0) // seconds] = report.counts
+                taken[report.slot - at(0, 0) // seconds] = report.counts
                 outbox.remove_report(report.slot)
-            return reports
+            return taken
 
 
 @pytest.fixture
@@ -187,3 +189,22 @@ def test_rotated_logs_are_not_counted_again_after_their_folder_was_away(tmp_path
     station.step(at(0, 30))
     away.rename(logs)
     assert station.step(at(1)) == {0: {}}
+
+
+def test_a_report_of_many_pages_is_whole_but_for_the_sizes_of_one_offs(station, monkeypatch):
+    monkeypatch.setattr(reports, "_PAGE_ROWS", 7)
+    monkeypatch.setattr(reports, "_READ_BYTES", 50)
+    monkeypatch.setattr(reports, "_MOST_SIZES_OF_ALL", 29)
+    counts = {f"/é,{{{number}}}": 1 + number % 2 for number in range(30)}
+    append(station.log, "".join(log_line(each, at(0)) * count for each, count in counts.items()))
+    station.step(at(1), take=False)
+    with closing(AgentState(station.folder, "city", "cell")) as state:
+        report = reports.SealedReport.oldest(state)
+        body = json.loads(b"".join(report.body(sizes=True)))
+        assert (report.requests, body["counts"]) == (45, counts)
+        assert body["sizes"] == {each: 5 for each, count in counts.items() if count == 2}
+        with state.transaction() as database:
+            # As release 0.1.0 reads it, so that an upgrade can be undone.
+            assert (
+                json.loads(database.execute("SELECT counts FROM reports").fetchone()[0]) == counts
+            )

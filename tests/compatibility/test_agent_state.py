@@ -11,22 +11,29 @@ from forecache.agent.backends import CacheBackend
 from forecache.agent.outbox import ReportOutbox
 from forecache.agent.reconciler import CacheReconciler
 from forecache.agent.state import AgentState
+from forecache.agent.steered.cache import SteeredCache
+from forecache.agent.steered.downloads import Downloads
+from forecache.agent.steered.snapshot import load_snapshot
 from tests.compatibility.make_agent_fixture import FIXTURES
 from tests.support.edge import append, log_line
 from tests.support.processes import free_port
 
 
-@pytest.fixture(params=sorted(path.name for path in FIXTURES.glob("agent-*")))
-def facts(request, tmp_path):
-    """Unpacks the fixture, with the path that it recorded changed to the log's new place."""
-    fixture = FIXTURES / request.param
+def unpack(fixture, tmp_path):
+    """With the path that it recorded changed to the log's new place. Returns its facts."""
     facts = json.loads((fixture / "agent.json").read_text())
     (log := tmp_path / "access.log").write_bytes((fixture / "access.log.txt").read_bytes())
-    (tmp_path / "state.db").write_bytes(gzip.decompress((fixture / "state.db.gz").read_bytes()))
+    for packed in fixture.glob("*.gz"):
+        (tmp_path / packed.stem).write_bytes(gzip.decompress(packed.read_bytes()))
     with closing(sqlite3.connect(tmp_path / "state.db")) as database, database:
         moved = "json_set(CAST(json AS TEXT), '$.path', ?)"
         database.execute(f"UPDATE progress SET json = {moved} WHERE name = 'position'", [str(log)])
     return facts
+
+
+@pytest.fixture(params=sorted(path.name for path in FIXTURES.glob("agent-*")))
+def facts(request, tmp_path):
+    return unpack(FIXTURES / request.param, tmp_path)
 
 
 def test_unsent_reports_open_counts_and_the_log_position_carry_on(own, facts, tmp_path):
@@ -51,3 +58,29 @@ def test_held_objects_are_still_known_and_so_can_be_purged(own, facts, tmp_path)
     reconciler = CacheReconciler(state, CacheBackend(f"http://127.0.0.1:{free_port()}"), 1)
     kept, dropped = facts["held"]
     assert reconciler.want([kept]) == ([], [dropped.encode()])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "fixture", sorted(FIXTURES.glob("agent-*/steered")), ids=lambda path: path.parent.name
+)
+def test_a_steered_agent_keeps_what_it_held_measured_and_learnt(own, fixture, tmp_path, caplog):
+    facts, log = unpack(fixture, tmp_path), tmp_path / "access.log"
+    hot, cold = facts["hot"], facts["cold"]
+    policy, shadow = load_snapshot(tmp_path, facts["room"])
+    assert (policy.held_count, len(shadow.state()["keys"])) == (3, 3)
+
+    state = own(AgentState(tmp_path, "city", "cell"))
+    outbox = own(ReportOutbox(state, log, 0))
+    while (report := outbox.oldest_report()).slot < facts["slot"]:
+        outbox.remove_report(report.slot)
+    body = json.loads(b"".join(report.body(sizes=True, traffic=True)))
+    assert body["counts"] == {**dict.fromkeys(hot, 21), cold: 1}
+    assert body["sizes"] == dict.fromkeys([*hot, cold], 5)
+    assert body["traffic"].items() >= facts["traffic"].items()
+
+    # With less room, the newest object goes. Only what was learnt speaks against it.
+    backend = CacheBackend(f"http://127.0.0.1:{free_port()}")
+    cache = SteeredCache(state, backend, facts["room"] - 1, Downloads(backend, None, None), [])
+    assert cache.intentions() == ([], [cold.encode()])
+    assert "learns anew" not in caplog.text

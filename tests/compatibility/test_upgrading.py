@@ -4,15 +4,19 @@ import json
 import subprocess
 import sys
 import zipfile
+from contextlib import closing
 from importlib.metadata import version
 
 import pytest
 
 from tests.compatibility.make_fixture import FIXTURES
 from tests.support.api import Tenant
+from tests.support.caches import start_cache
 from tests.support.edge import AgentProcess, Nginx, Scripted
+from tests.support.origin import Origin
 from tests.support.processes import wait_until
 from tests.support.server import Server, clean_environment
+from tests.support.steered import ROOM, objects
 
 pytestmark = pytest.mark.slow
 
@@ -106,3 +110,34 @@ def test_an_old_agent_and_client_carry_on_with_the_new_service(
     assert (before["release"], before["statuses"]) == (release, ["accepted", "duplicate"])
     assert after == before | {"statuses": ["duplicate", "accepted"], "closed": 2}
     assert (after["ranked"], after["manifest"]) == (["a", "b"], ["a"])
+
+
+def test_a_new_agent_takes_over_an_old_ones_state_and_steers_under_the_old_service(
+    release, own, tmp_path, monkeypatch
+):
+    origin = own(Origin())
+    cache = own(start_cache("nginx", tmp_path / "nginx", origin.url, f"{2 * ROOM}B"))
+    with Server(tmp_path) as service, service.client() as api:
+        city = Tenant(api, "city").create(
+            cache_size=1, objective="hit_ratio", slot_seconds=1, expected_sources=1
+        )
+        flags = {"tenant": "city", "station": "cell", "server": service.url, "log": cache.log}
+        flags["cache_url"] = cache.control_url
+
+        def counted():
+            return sum(slot["requests"] for slot in city.items("slots"))
+
+        with closing(AgentProcess(cache.folder, **flags)) as old:
+            old.wait_for("reported slot")
+            cache.request(*objects("first", 1))
+            wait_until(counted)
+        for target in objects("meanwhile", 70):
+            cache.request(target)
+        monkeypatch.delenv("PYTHONPATH")
+        agent = own(AgentProcess(cache.folder, room=f"{ROOM}B", **flags))
+        agent.wait_for(f"the service is of release {release}: steering follows its forecast")
+        agent.wait_for("reporting counts alone")
+        # What the old agent saw or fetched is left to the cache's own eviction.
+        wait_until(lambda: counted() >= 71 and cache.disk_bytes() <= 1.05 * ROOM)
+        assert counted() == 71
+        assert agent.process.poll() is None

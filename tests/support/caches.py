@@ -61,6 +61,15 @@ def ask(port, target, method="GET", headers=(), *, host="edge.test", body=b"", s
             return response
 
 
+def used_bytes(top):
+    total = 0
+    for folder, _, names in os.walk(top):
+        for name in names:
+            with suppress(FileNotFoundError):
+                total += Path(folder, name).stat().st_blocks * 512
+    return total
+
+
 class RunningCache:
     def __init__(self, folder, origin_url, room, flags, edit):
         folder.mkdir()
@@ -150,12 +159,7 @@ class RunningNginx(RunningCache):
         wait_until(self._answers)
 
     def disk_bytes(self):
-        total = 0
-        for folder, _, names in os.walk(self.folder / "cache"):
-            for name in names:
-                with suppress(FileNotFoundError):
-                    total += Path(folder, name).stat().st_blocks * 512
-        return total
+        return used_bytes(self.folder / "cache")
 
 
 class RunningVarnish(RunningCache):

@@ -14,7 +14,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from types import SimpleNamespace
 
-from tests.support.caches import PURGE_MODULE
+from tests.support.caches import PURGE_MODULE, used_bytes
 from tests.support.processes import free_port, require, wait_until
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
@@ -97,7 +97,7 @@ class Nginx:
         folder.mkdir()
         self.folder, self.log = folder, folder / "access.log"
         self.port, self.agent_port = free_port(), free_port()
-        self.agent_url = f"http://127.0.0.1:{self.agent_port}"
+        self.agent_url = self.control_url = f"http://127.0.0.1:{self.agent_port}"
         kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
         temporary = "".join(f"{kind}_temp_path {folder}/{kind};\n" for kind in kinds)
         text = RELEASED_CONFIG.read_text()
@@ -143,6 +143,9 @@ class Nginx:
                 response.begin()
                 response.body = response.read()
                 return response
+
+    def disk_bytes(self):
+        return used_bytes(self.folder / "forecache")
 
     def is_hit(self, target):
         """By HEAD, which is not demand."""

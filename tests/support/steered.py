@@ -12,6 +12,8 @@ from forecache.agent.backends import CacheBackend
 from forecache.agent.runner import Agent
 from tests.support.processes import free_port, wait_until
 
+ROOM = 2_000_000
+SIZE = 40_000
 _DIRECT = build_opener(ProxyHandler({}))
 
 
@@ -30,6 +32,20 @@ def empty_log(cache):
     cache.request("/last-line", "PURGE")
     wait_until(lambda: cache.log.exists() and "/last-line" in cache.log.read_text())
     cache.log.write_bytes(b"")
+
+
+def objects(name, count, size=SIZE):
+    return [f"/sized/{size}/{name}-{number}" for number in range(count)]
+
+
+def hot_among_one_offs(rounds):
+    """A plain LRU gets no hit here: between two requests, more than the room goes by."""
+    hot = objects("hot", 30)
+    targets = hot * 2
+    for turn in range(rounds):
+        mixed = zip(hot, objects(f"once{turn}", 30), strict=True)
+        targets += [target for pair in mixed for target in pair]
+    return hot, targets
 
 
 def zipf_targets(count, contents, size, seed=0, name="zipf"):

@@ -20,4 +20,6 @@ class UsersHosts:
         if len(self._counts) > _MOST_COUNTED or self._counts.total() > _HALVED_AT:
             recent = self._counts.most_common(_MOST_COUNTED // 2)
             self._counts = Counter({host: (count + 1) // 2 for host, count in recent})
-        self.commonest[:] = [host for host, _ in self._counts.most_common(_KEPT)]
+        # A new first host has a manifest downloaded anew, so it needs a clear lead.
+        weights = self._counts + Counter({host: self._counts[host] for host in self.commonest[:1]})
+        self.commonest[:] = [host for host, _ in weights.most_common(_KEPT)]

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from forecache.agent.own_lines import OwnLineParser
 from forecache.logs.content_ids import ContentIds
 from forecache.logs.options import ReadOptions
 from forecache.logs.parser import LineParser
@@ -35,6 +36,8 @@ class LineReader:
         self.lines_read = 0
         self.lines_skipped = 0
         self._parser = LineParser(options)
+        self._own = OwnLineParser(self._parser.clock(None).stamp_seconds)
+        self._is_format_free = not (options.log_format or options.size_column)
         self._ids = ContentIds(options)
         self._skipped_before = 0
         self._last_skipped = ("", b"")
@@ -45,7 +48,7 @@ class LineReader:
         for text in filter(bytes.strip, texts):
             self.lines_read += 1
             try:
-                request = self._parser.parse(text.decode())
+                request = self._parse(text.decode())
             except ValueError as error:
                 self._skip(text, error)
                 continue
@@ -79,6 +82,14 @@ class LineReader:
                 reason,
             )
             self._skipped_before = self.lines_skipped
+
+    def _parse(self, line: str) -> Request | None:
+        if request := self._own.parse(line):
+            return request
+        request = self._parser.parse(line)
+        if request and "forecache" in request.extra and self._is_format_free:
+            self._own.learn(line)
+        return request
 
     def _skip(self, text: bytes, error: ValueError) -> None:
         self.lines_skipped += 1

@@ -1,6 +1,7 @@
 """The agent without `--room`: the cache holds exactly its station's manifest."""
 
 import logging
+import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -30,6 +31,9 @@ class ManifestMode:
         self._agent, self._outbox = agent, outbox
         self._reconciler = CacheReconciler(state, agent.cache, agent.concurrency, self._address)
         self._figures: dict[str, float] = {}
+        self._wanting = threading.RLock()
+        self._manifest: Manifest | None = None
+        self._addressing = self._addressing_now()
 
     def jobs(self) -> list[Job]:
         try:
@@ -73,18 +77,28 @@ class ManifestMode:
             return None
 
     def _use_manifest(self, manifest: "Manifest") -> None:
-        self._reconciler.want(manifest.contents)
-        self._figures = {"plan": manifest.plan}
+        with self._wanting:
+            self._manifest, self._addressing = manifest, self._addressing_now()
+            self._reconciler.want(manifest.contents)
+            self._figures = {"plan": manifest.plan}
+
+    def _addressing_now(self) -> tuple[str, bool]:
+        """What the log has shown: the users' host, and whether ids are whole URLs."""
+        return next(iter(self._outbox.hosts.commonest), ""), self._outbox.logs_whole_urls
 
     def _address(self, content: str) -> bytes | None:
         """The target, after its host if the cache tells hosts apart."""
-        keeps_hosts = self._agent.options.hosts == "keep"
-        host, path = split_content(content) if keeps_hosts else ("", content)
+        usual_host, whole_urls = self._addressing_now()
+        has_host = whole_urls or self._agent.options.hosts == "keep"
+        host, path = split_content(content) if has_host else ("", content)
         if not (target := request_target(path)):
             return None
-        return (host or next(iter(self._outbox.hosts.commonest), "")).encode() + target
+        return (host or usual_host).encode() + target
 
     def _record_progress(self) -> float:
+        with self._wanting:
+            if self._manifest and self._addressing != self._addressing_now():
+                self._use_manifest(self._manifest)
         self._reconciler.record_progress()
         return 2
 

@@ -16,12 +16,14 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from forecache.agent import usage
+from forecache.agent import reports
 from forecache.agent.hosts import UsersHosts
 from forecache.agent.lines import LineReader, LogLine
+from forecache.agent.reports import SealedReport, Traffic
 from forecache.agent.state import AgentState
 from forecache.agent.tailer import LogCursor, LogTailer, check_readable
 from forecache.ids import MAX_OBJECT_BYTES
+from forecache.logs.content_ids import split_content
 from forecache.logs.options import ReadOptions
 from forecache.logs.request import FirstRanges, is_demand
 
@@ -45,16 +47,6 @@ _ADD_COUNT = """
 """
 
 
-@dataclass(frozen=True)
-class SealedReport:
-    """A slot's counts, which no longer change, and what else is known of it."""
-
-    slot: int
-    counts: dict[str, int]
-    sizes: dict[str, int]
-    traffic: dict[str, int]
-
-
 @dataclass
 class _Position:
     """`history_before` is set until a log's first reading ends: earlier slots are passed over."""
@@ -63,6 +55,7 @@ class _Position:
     cursors: list[LogCursor] = field(default_factory=list)
     history_before: float | None = None
     hosts: list[str] = field(default_factory=list)
+    whole_url_lead: int = 0
 
 
 @dataclass
@@ -109,6 +102,11 @@ class ReportOutbox:
     def slot_seconds(self) -> int:
         """0 until the service has been reached once. Nothing is counted before that."""
         return self._slots.seconds
+
+    @property
+    def logs_whole_urls(self) -> bool:
+        """Whether the log's targets have a scheme and host, as varnishncsa writes them."""
+        return self._position.whole_url_lead > 0
 
     def use_slot_seconds(self, seconds: int, now: float) -> None:
         """The service lets this change only while it holds no report, so ours can be cut anew."""
@@ -161,8 +159,9 @@ class ReportOutbox:
             self._add(database)
             if always or self._position.cursors != self._tailer.cursors:
                 self._save_position(database)
-        self._unsaved = []
-        self._save_due = time.monotonic() + (_STEERED_SAVE_SECONDS if self.steered else 0)
+        was_busy, self._unsaved = len(self._unsaved) > _LINES_AT_A_TIME, []
+        if self.steered:
+            self._save_due = time.monotonic() + _STEERED_SAVE_SECONDS * (2 if was_busy else 1)
 
     def seal(self, now: float) -> None:
         """Make a report of each slot that had ended at `now`, when a whole `count` began."""
@@ -175,13 +174,9 @@ class ReportOutbox:
                 return
             busy = database.execute("SELECT DISTINCT slot FROM open_counts WHERE slot <= ?", [last])
             recent = range(max(slots.sealed_through, last - _EMPTY_SLOTS_REPORTED) + 1, last + 1)
-            used = usage.slots_with_traffic(database, slots.sealed_through + 1, last)
+            used = reports.slots_with_traffic(database, slots.sealed_through + 1, last)
             for slot in {slot for (slot,) in busy}.union(recent, used):
-                rows = database.execute(
-                    "SELECT content, count FROM open_counts WHERE slot = ?", [slot]
-                )
-                counts = msgspec.json.encode(dict(rows))
-                database.execute("INSERT INTO reports VALUES (?, ?)", (slot, counts))
+                reports.seal(database, slot, None if self._state.is_scratch else self._state.folder)
             database.execute("DELETE FROM open_counts WHERE slot <= ?", [last])
             # The last slot's ranges stay for its late lines.
             database.execute("DELETE FROM ranges WHERE slot < ?", [last])
@@ -191,12 +186,7 @@ class ReportOutbox:
         self.reader.warn_of_skipped()
 
     def oldest_report(self) -> SealedReport | None:
-        with self._state.transaction() as database:
-            row = database.execute("SELECT * FROM reports ORDER BY slot LIMIT 1").fetchone()
-            if not row:
-                return None
-            sizes, traffic = usage.of_slot(database, row[0])
-        return SealedReport(row[0], msgspec.json.decode(row[1]), sizes, traffic)
+        return SealedReport.oldest(self._state)
 
     def figures(self) -> dict[str, float]:
         """For the metrics page."""
@@ -207,8 +197,7 @@ class ReportOutbox:
 
     def remove_report(self, slot: int) -> None:
         with self._state.transaction() as database:
-            database.execute("DELETE FROM reports WHERE slot = ?", [slot])
-            usage.remove_through(database, slot)
+            reports.remove(database, slot)
             self._slots.sent_through = slot
             _save(database, "slots", self._slots)
 
@@ -218,6 +207,9 @@ class ReportOutbox:
 
     def _take(self, lines: list[LogLine], stray: bool, now: float) -> None:
         seconds = self._slots.seconds
+        # Anyone can send nginx a whole URL, so the recent lines vote.
+        votes = sum(1 if line.request.target.startswith("http") else -1 for line in lines)
+        self._position.whole_url_lead = min(max(self._position.whole_url_lead + votes, -999), 999)
         if history_before := self._position.history_before:
             lines = [line for line in lines if line.time >= history_before // seconds * seconds]
         if stray:
@@ -226,11 +218,11 @@ class ReportOutbox:
         demand = [line for line in lines if line.content and is_demand(line.request)]
         if self.steered:
             self.steered.observe(lines)
-        # Without steering, only the caches of `edge-config` are asked under their users' Host.
+        # The configuration of 0.1.0 has no host in its key, and is asked under none.
         self.hosts.add(
-            line.request.host
+            line.request.host or split_content(line.request.target)[0]
             for line in demand
-            if self.steered or "forecache" in line.request.extra
+            if self.steered or self.logs_whole_urls or "forecache" in line.request.extra
         )
         for line in demand:
             ranging_client = line.request.client if line.request.status == 206 else None
@@ -251,12 +243,12 @@ class ReportOutbox:
                     continue
                 ranges.append((slot, ranging_client, content))
             counts[key] += 1
-        database.executemany(_ADD_COUNT, [(*key, count) for key, count in counts.items()])
+        database.executemany(_ADD_COUNT, sorted((*key, count) for key, count in counts.items()))
         database.executemany("INSERT INTO ranges VALUES (?, ?, ?)", ranges)
-        traffic: usage.Traffic = defaultdict(Counter)
+        traffic: Traffic = defaultdict(Counter)
         for second, sums in self.steered.save(database).items() if self.steered else ():
             traffic[max(second // seconds, first_open)].update(sums)
-        usage.add(database, sizes, traffic)
+        reports.add_usage(database, sizes, traffic)
 
     def _reopen(self, database: sqlite3.Connection, new_slot: Callable[[int], int]) -> None:
         """Move every count that is open or in an unsent report to an open slot."""
@@ -266,7 +258,7 @@ class ReportOutbox:
         for table in ("open_counts", "reports", "ranges"):
             database.execute(f"DELETE FROM {table}")
         self._ranges.clear()
-        usage.move(database, new_slot)
+        reports.move_usage(database, new_slot)
         database.executemany(_ADD_COUNT, [(new_slot(slot), *rest) for slot, *rest in rows])
 
     def _save_position(self, database: sqlite3.Connection) -> None:

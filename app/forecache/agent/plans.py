@@ -14,8 +14,10 @@ logger = logging.getLogger(__name__)
 
 _Plan = TypeVar("_Plan")
 
+_WAIT_SECONDS = 300
 # Below the minute after which many proxies give up on a silent request.
-_WAIT_SECONDS = 50
+_SHORT_WAIT_SECONDS = 50
+_SHORT_WAITS_FOR_SECONDS = 6 * 3600
 _LONGEST_POLL_SECONDS = 10.0
 _UPGRADE_CHECK_SECONDS = 300
 
@@ -40,7 +42,7 @@ class PlanWatcher(Generic[_Plan]):
         self._meanwhile = meanwhile
         self._failures = FailureLog("the plan is up to date")
         self._last: _Plan | None = None
-        self._polls_until = 0.0
+        self._polls_until = self._short_waits_until = 0.0
 
     def step(self) -> float:
         if not (slot_seconds := self._slot_seconds()):
@@ -48,12 +50,16 @@ class PlanWatcher(Generic[_Plan]):
         pause = self._poll_seconds or min(slot_seconds / 4, _LONGEST_POLL_SECONDS)
         started = time.monotonic()
         waits = not self._poll_seconds and started >= self._polls_until and self._last is not None
+        wait = _SHORT_WAIT_SECONDS if started < self._short_waits_until else _WAIT_SECONDS
         try:
-            plan = self._read(_WAIT_SECONDS if waits else None)
+            plan = self._read(wait if waits else None)
         except (RefusedError, UnavailableError) as error:
             if waits and isinstance(error, RefusedError) and error.status == 422:
                 # The service is of release 0.1.0, which knows no `wait`.
                 self._polls_until = started + _UPGRADE_CHECK_SECONDS
+                return 0
+            if waits and wait > _SHORT_WAIT_SECONDS < time.monotonic() - started:
+                self._short_waits_until = started + _SHORT_WAITS_FOR_SECONDS
                 return 0
             self._failures.report(f"{self._meanwhile}: {error}")
             # A plain read comes next, so that the end of the failure shows at once.

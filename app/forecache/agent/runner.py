@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -65,14 +65,19 @@ class Agent:
     fill_rate: int | None = None
     metrics_address: tuple[str, int] | None = None
 
-    def run(self, stop: Event) -> None:
-        """Work until `stop` or Ctrl-C. Raises if the flags are wrong or state cannot be saved."""
+    def run(self, stop: Event, prepare: Callable[[], None] | None = None) -> None:
+        """Work until `stop` or Ctrl-C. Raises if the flags are wrong or state cannot be saved.
+
+        `prepare` is called once the service has raised no objection.
+        """
         started = time.time()
         if not self.state_folder.is_dir():
             check_readable(self.log)
         # A wrong key or tenant stops a start, before it leaves any state. An outage does not.
         with suppress(UnavailableError):
             self.client.tenant(self.tenant)
+        if prepare:
+            prepare()
         with self._opened(started, scratch=False) as (state, outbox, mode), ExitStack() as stack:
             if self.metrics_address:
                 from forecache.agent.metrics import serve_metrics
@@ -102,7 +107,7 @@ class Agent:
             outbox.seal(now)
             outbox.reader.warn_of_skipped()
             while report := outbox.oldest_report():
-                yield f"would report slot {report.slot}: {sum(report.counts.values())} requests"
+                yield f"would report slot {report.slot}: {report.requests} requests"
                 outbox.remove_report(report.slot)
             yield from mode.dry_run()
             self.cache.check_reachable()

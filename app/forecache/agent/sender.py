@@ -2,13 +2,11 @@
 
 import logging
 import time
-from functools import partial
-
-import msgspec
 
 from forecache.agent.failure_log import FailureLog
 from forecache.agent.jobs import IDLE_SECONDS, pause_after
-from forecache.agent.outbox import ReportOutbox, SealedReport
+from forecache.agent.outbox import ReportOutbox
+from forecache.agent.reports import SealedReport
 from forecache.agent.state import AgentState
 from forecache.client.errors import RefusedError, UnavailableError
 from forecache.client.http import Client
@@ -70,37 +68,32 @@ class ReportSender:
                 self._outbox.undo_clock_jump(report.slot, time.time())
             if not _is_final(refusal):
                 raise
-            body = {"slot": report.slot, "source": self._state.station, "counts": report.counts}
-            path = self._state.write_file(f"refused-{report.slot}.json", msgspec.json.encode(body))
+            body = b"".join(report.body())
+            path = self._state.write_file(f"refused-{report.slot}.json", body)
             logger.error("the report of slot %d is set aside in %s: %s", report.slot, path, refusal)
         else:
-            requests = sum(report.counts.values())
-            logger.info("reported slot %d: %d requests, %s", report.slot, requests, status)
+            logger.info("reported slot %d: %d requests, %s", report.slot, report.requests, status)
         self._outbox.remove_report(report.slot)
         return True
 
     def _send(self, report: SealedReport) -> str:
         """The counts must not be lost over sizes or traffic, which release 0.1.0 refuses."""
-        send = partial(
-            self._client.report,
-            self._state.tenant,
-            slot=report.slot,
-            counts=report.counts,
-            source=self._state.station,
-        )
-        sizes = report.sizes if self._outbox.steered or self._plans_in_bytes else {}
-        if not (sizes or report.traffic):
-            return send().status
+        tenant = self._state.tenant
+        sizes = report.has_sizes and bool(self._outbox.steered or self._plans_in_bytes)
         try:
-            status = send(sizes=sizes or None, traffic=report.traffic or None).status
+            receipt = self._client.report_json(tenant, report.body(sizes=sizes, traffic=True))
         except RefusedError as refusal:
-            if not _is_final(refusal):
+            if not (_is_final(refusal) and (sizes or report.traffic)):
                 raise
-            status = send().status
+            is_large = refusal.status == 413
+            receipt = self._client.report_json(tenant, report.body(traffic=is_large))
             self._usage_failures.report(
-                "reporting counts alone: the service refuses sizes and traffic "
+                "reporting no sizes: they make a report too large. Use shorter slots"
+                if is_large
+                else "reporting counts alone: the service refuses sizes and traffic "
                 f"({refusal.code}). If it is of release 0.1.0, upgrade it"
             )
         else:
-            self._usage_failures.recovered()
-        return status
+            if sizes or report.traffic:
+                self._usage_failures.recovered()
+        return receipt.status

@@ -24,6 +24,7 @@ CREATE TABLE objects (target BLOB PRIMARY KEY, rank INTEGER) WITHOUT ROWID;
 PRAGMA user_version = {_FORMAT};
 COMMIT;
 """
+# Entries lie in the order of their arrival: in that of their keys, each save would touch all pages.
 # Release 0.1.0 passes over these, so the format's number stays and an upgrade can be undone.
 _ADDED_TABLES = """
 CREATE TABLE IF NOT EXISTS sizes (
@@ -31,7 +32,7 @@ CREATE TABLE IF NOT EXISTS sizes (
 CREATE TABLE IF NOT EXISTS traffic (
     slot INTEGER, name TEXT, amount INTEGER, PRIMARY KEY (slot, name)) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS entries (
-    key INTEGER PRIMARY KEY, content INTEGER, host TEXT, target BLOB, start INTEGER,
+    key INTEGER UNIQUE, content INTEGER, host TEXT, target BLOB, start INTEGER,
     length INTEGER, disk_bytes INTEGER, size INTEGER, stored_at REAL);
 """
 
@@ -48,6 +49,7 @@ class AgentState:
 
     def __init__(self, folder: Path, tenant: str, station: str, *, scratch: bool = False) -> None:
         self.folder, self.tenant, self.station = folder, tenant, station
+        self.is_scratch = scratch
         self._lock = threading.Lock()
         with self._naming_failures(), ExitStack() as opened:
             self._database = self._copy() if scratch else self._open(opened)
@@ -87,6 +89,8 @@ class AgentState:
         database = sqlite3.connect(self.folder / "state.db", check_same_thread=False)
         # With FULL, a power cut can undo the last commit, and so unseal a report already sent.
         database.execute("PRAGMA synchronous = EXTRA")
+        # Each time that a transaction outgrows this cache, it waits for the disk.
+        database.execute("PRAGMA cache_size = -8000")
         return database
 
     def _copy(self) -> sqlite3.Connection:

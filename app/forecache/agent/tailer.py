@@ -22,7 +22,7 @@ from forecache.errors import InputError
 logger = logging.getLogger(__name__)
 
 _MARK_BYTES = 512
-_BATCH_BYTES = 4 << 20
+_BATCH_BYTES = 1 << 20
 _PAST_ANY_END = 1 << 62
 # A file can be out of sight for a moment, as while a chain of renames is under way.
 _LOST_CURSORS_KEPT = 16

@@ -26,6 +26,7 @@ def command(
 
     If the service needs a key, put one with the role "report" in FORECACHE_KEY.
     """
+    from forecache.agent.process import prepare_for_steering
     from forecache.client.errors import RefusedError
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
@@ -38,7 +39,7 @@ def command(
             for number in (signal.SIGTERM, signal.SIGINT):
                 signal.signal(number, signal.default_int_handler)
             with suppress(KeyboardInterrupt):
-                agent.run(Event())
+                agent.run(Event(), prepare_for_steering if agent.room else None)
             logging.getLogger(__name__).info("stopped")
     except RefusedError as refusal:
         if refusal.status not in (401, 403):

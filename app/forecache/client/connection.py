@@ -1,12 +1,14 @@
 """Sending a call: encoding, retries, remembered replies, and errors."""
 
-import gzip
 import json
 import random
 import threading
 import time
+import zlib
+from collections.abc import Iterator
 from decimal import Decimal
 from email.utils import mktime_tz, parsedate_tz
+from itertools import chain
 from numbers import Real
 from typing import Any, Self
 
@@ -75,18 +77,18 @@ class ServiceConnection:
         route: str = "",
         *,
         query: dict[str, Any] | None = None,
-        body: dict[str, Any] | None = None,
+        body: dict[str, Any] | Iterator[bytes] | None = None,
         headers: dict[str, str] | None = None,
     ) -> dict[str, Any]:
         path = f"/v1/tenants/{checked_id('tenant', tenant)}{route}"
         headers = dict(headers or {})
         content = b""
         if body is not None:
-            content = _encoded(body)
+            pieces = iter([_encoded(body)]) if isinstance(body, dict) else body
+            content, is_gzipped = _packed(pieces)
             headers["Content-Type"] = "application/json"
-        if len(content) >= _GZIP_FROM_BYTES:
-            content = gzip.compress(content, compresslevel=1)
-            headers["Content-Encoding"] = "gzip"
+            if is_gzipped:
+                headers["Content-Encoding"] = "gzip"
         request = self._http.build_request(
             method, path, params=query, headers=headers, content=content
         )
@@ -150,6 +152,16 @@ class ServiceConnection:
                 others = [each for each in self._last_replies.items() if each[0] != url]
                 self._last_replies = dict([*others, (url, response)][-_REMEMBERED_REPLIES:])
         return response
+
+
+def _packed(pieces: Iterator[bytes]) -> tuple[bytes, bool]:
+    """The body, and whether it is gzipped. A large one is never held whole before that."""
+    start = b""
+    for piece in pieces:
+        if len(start := start + piece) >= _GZIP_FROM_BYTES:
+            packer = zlib.compressobj(level=1, wbits=31)
+            return b"".join([*map(packer.compress, chain([start], pieces)), packer.flush()]), True
+    return start, False
 
 
 def _encoded(body: dict[str, Any]) -> bytes:

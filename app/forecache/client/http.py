@@ -1,6 +1,6 @@
 """A typed client for the service."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any, TypeVar
 
@@ -82,6 +82,10 @@ class Client(ServiceConnection):
         if traffic is not None:
             body["traffic"] = _as_dict(traffic, "traffic must map names such as hits to numbers")
         return self._typed(self._call("POST", tenant, "/reports", body=body), Receipt)
+
+    def report_json(self, tenant: str, pieces: Iterable[bytes]) -> Receipt:
+        """`report`, for a body that is JSON already. A large one can come piece by piece."""
+        return self._typed(self._call("POST", tenant, "/reports", body=iter(pieces)), Receipt)
 
     def close_slot(self, tenant: str, slot: int) -> None:
         """Close a slot without waiting for more partial reports."""

@@ -16,6 +16,8 @@ def most_remembered(held_count: int) -> int:
 class ObjectTable:
     """Owns a policy's arrays, and replaces them as they grow."""
 
+    arrays: PolicyArrays
+
     def __init__(self, station: Records, classes: Records, objects: Records) -> None:
         self.station = station[0]
         self._purged: list[Integers] = []
@@ -56,12 +58,18 @@ class ObjectTable:
 
     def _make_space(self, extra: int) -> None:
         self.set_purges(self.purges())
+        # These are derived anew below, and would stand in memory beside two copies of the rows.
+        derived = ("table", "heaps", "purges")
+        self.arrays = self.arrays._replace(
+            **{n: getattr(self.arrays, n)[..., :1].copy() for n in derived}
+        )
         limit = most_remembered(int(self.station["held"][REAL]))
         if len(self.objects) - self.station["held"][REAL] > limit:
             self._forget_down_to(limit * 2 // 3)
         objects, count = self.arrays.objects, len(self.objects)
         if count + count // 16 + extra > len(objects):
             objects = grown(objects, count, count + extra)
+            self.arrays = self.arrays._replace(objects=objects)
         self._build(self.arrays.station, self.arrays.classes, objects)
 
     def _forget_down_to(self, remembered: int) -> None:

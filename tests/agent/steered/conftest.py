@@ -7,7 +7,7 @@ from forecache import Client
 from tests.support.caches import start_cache
 from tests.support.origin import Origin
 from tests.support.server import Server
-from tests.support.steered import RunningAgent, empty_log
+from tests.support.steered import ROOM, RunningAgent, empty_log
 
 _NUMBERS = itertools.count()
 
@@ -38,12 +38,15 @@ def tenant(admin):
 
 @pytest.fixture
 def steer(own, tmp_path, service, origin, tenant, caplog):
-    """Start a cache of `edge-config`, unless one is given, and its agent."""
+    """Start a cache of `edge-config`, unless one is given, and its agent.
+
+    With a `limit` far above the room, nothing but the agent evicts, however late it is.
+    """
     caplog.set_level(logging.INFO, "forecache")
 
-    def start(cache="nginx", room=2_000_000, **flags):
+    def start(cache="nginx", room=ROOM, *, limit=None, **flags):
         if isinstance(cache, str):
-            cache = own(start_cache(cache, tmp_path / cache, origin.url, f"{room}B"))
+            cache = own(start_cache(cache, tmp_path / cache, origin.url, f"{limit or room}B"))
             empty_log(cache)
         return own(RunningAgent(service.url, tenant, cache, room, **flags))
 

@@ -8,29 +8,16 @@ from forecache.logs.options import ReadOptions
 from tests.support.caches import SERVERS, start_group
 from tests.support.own_caches import own_nginx, own_varnish
 from tests.support.processes import wait_until
-from tests.support.steered import empty_log
+from tests.support.steered import ROOM, SIZE, empty_log, hot_among_one_offs, objects
 
 pytestmark = pytest.mark.slow
-
-ROOM = 2_000_000
-SIZE = 40_000
-
-
-def objects(name, count, size=SIZE):
-    return [f"/sized/{size}/{name}-{number}" for number in range(count)]
 
 
 @pytest.mark.parametrize("start", [own_nginx, own_varnish])
 def test_the_guides_lines_let_it_steer_a_cache_of_ones_own(own, steer, origin, tmp_path, start):
     cache = own(start(tmp_path / "cache", origin.url, f"{ROOM}B"))
     empty_log(cache)
-    agent, hot = steer(cache), objects("hot", 30)
-    targets = hot * 2
-    # A plain LRU gets no hit in these turns: between two requests, more than the room goes by.
-    for turn in range(4):
-        targets += [
-            each for pair in zip(hot, objects(f"once{turn}", 30), strict=True) for each in pair
-        ]
+    agent, (hot, targets) = steer(cache), hot_among_one_offs(rounds=4)
     agent.play(targets, burst=4)
     agent.settle(len(targets))
     assert 0.9 * ROOM <= cache.disk_bytes() <= 1.05 * ROOM

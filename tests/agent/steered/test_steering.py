@@ -1,8 +1,10 @@
 """What a steered nginx or Varnish holds, and what its agent reports."""
 
 import random
+import re
 import shutil
 import time
+from pathlib import Path
 
 import pytest
 
@@ -11,35 +13,27 @@ from tests.support.caches import SERVERS, start_cache
 from tests.support.edge import AgentProcess
 from tests.support.origin import A_DAY
 from tests.support.processes import free_port, wait_until
-from tests.support.steered import empty_log, read_metrics, zipf_targets
+from tests.support.steered import (
+    ROOM,
+    SIZE,
+    empty_log,
+    hot_among_one_offs,
+    objects,
+    read_metrics,
+    zipf_targets,
+)
 
 pytestmark = pytest.mark.slow
 each_server = pytest.mark.parametrize("server", SERVERS)
 
-ROOM = 2_000_000
-SIZE = 40_000
 MIB = 1 << 20
-
-
-def objects(name, count, size=SIZE):
-    return [f"/sized/{size}/{name}-{number}" for number in range(count)]
-
-
-def hot_among_one_offs(rounds=6):
-    """A plain LRU gets no hit here: between two requests, more than the room goes by."""
-    hot = objects("hot", 30)
-    targets = hot * 2
-    for turn in range(rounds):
-        mixed = zip(hot, objects(f"once{turn}", 30), strict=True)
-        targets += [target for pair in mixed for target in pair]
-    return hot, targets
 
 
 @each_server
 def test_one_offs_do_not_push_out_what_is_asked_for_again(steer, origin, server):
     agent = steer(server)
-    hot, targets = hot_among_one_offs()
-    agent.play(targets, burst=2)
+    hot, targets = hot_among_one_offs(rounds=4)
+    agent.play(targets, burst=4)
     figures = agent.settle(len(targets))
     assert sum(map(agent.cache.holds, hot)) >= 25
     assert 0.9 * ROOM <= agent.cache.disk_bytes() <= 1.05 * ROOM
@@ -128,10 +122,10 @@ def test_a_block_removes_every_variant_and_slice_and_keeps_them_out(steer, admin
     agent = steer(server, room=20_000_000)
     origin.put("/page.html", random.Random(0).randbytes(50_000).hex().encode(), compress=True)
     film = f"/sized/{3 * MIB}/film"
-    for _ in range(2):
+    for is_blocked in (False, True):
         agent.play(["/page.html", film])
         agent.play(["/page.html"], headers={"Accept-Encoding": "gzip"})
-        if _ == 0:
+        if not is_blocked:
             assert agent.settle(3)["held_bytes"] > 3 * MIB + 50_000
             blocked = {"blocked": True}
             admin.update_catalog(agent.tenant, {"/page.html": blocked, film: blocked})
@@ -207,3 +201,15 @@ def test_what_was_learnt_outlasts_a_stop_and_a_damaged_snapshot_costs_only_that(
     agent.start()
     assert "steering learns anew" in caplog.text
     assert agent.metrics()["held_objects"] == held
+
+
+def test_every_metric_is_in_the_manual_and_the_alerts_use_no_other(steer):
+    agent = steer()
+    agent.play(objects("one", 1))
+    agent.client.report(agent.tenant, timestamp=time.time() + 5, counts={"/a": 1})
+    agent.wait_for_plan()
+    served, root = set(agent.settle(1)), Path(__file__).parents[3]
+    manual = (root / "docs/reference/agent.md").read_text().partition("## Metrics")[2]
+    assert served - set(re.findall(r"`(\w+?)(?:_total)?`", manual)) == set()
+    rules = (root / "deploy/prometheus/agent-rules.yml").read_text()
+    assert set() < set(re.findall(r"forecache_agent_(\w+?)(?:_total)?\b", rules)) <= served

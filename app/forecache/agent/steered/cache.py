@@ -11,6 +11,7 @@ import numpy as np
 from forecache.agent.backends import CacheBackend
 from forecache.agent.jobs import Job
 from forecache.agent.lines import LogLine
+from forecache.agent.reports import Traffic
 from forecache.agent.state import AgentState
 from forecache.agent.steered.downloads import Downloads
 from forecache.agent.steered.entries import EntryTable, StoredEntry
@@ -22,8 +23,8 @@ from forecache.agent.steered.monitor import CacheMonitor
 from forecache.agent.steered.purger import Purger
 from forecache.agent.steered.sightings import Sighting, SightingReader
 from forecache.agent.steered.snapshot import load_snapshot, save_snapshot
-from forecache.agent.usage import Traffic
 from forecache.sizes import format_size
+from forecache.steering.keys import Integers
 
 logger = logging.getLogger(__name__)
 
@@ -49,11 +50,12 @@ class SteeredCache:
         room: int,
         downloads: Downloads,
         hosts: Sequence[str],
+        merges_hosts: bool = False,
     ) -> None:
         self._state, self._room = state, room
         self._policy, shadow = load_snapshot(state.folder, room)
         self._table = EntryTable(state)
-        self._reader = SightingReader(backend, self._table)
+        self._reader = SightingReader(backend, self._table, merges_hosts)
         self._meter = TrafficMeter(shadow)
         self._losses = LossDetector()
         self._purger = Purger(backend, self._policy, self._table)
@@ -118,7 +120,7 @@ class SteeredCache:
         self._take_news()
         fills = self._filler.fills(self._downloads.is_free_now())
         leaving = [row.target for row in self._purger.leaving()]
-        return [fill.entries[0].target for fill in fills], leaving
+        return [fill.entry.target for fill in fills], leaving
 
     def save_snapshot(self) -> None:
         save_snapshot(self._state.folder, self._policy, self._meter.shadow)
@@ -149,14 +151,17 @@ class SteeredCache:
         self._policy.serve(*_columns(requested), stored=stored)
         self._policy.filled(*_columns(filled))
         self._policy.mark_uncacheable(list(uncacheable))
+        unstored = [each for each in sightings if each.before and each.key in uncacheable]
         # nginx keeps the old file of an entry whose new reply it did not store.
-        self._drop({each.key for each in sightings if each.before and each.key in uncacheable})
+        self._drop({each.key for each in unstored if each.is_stated})
+        # In a plain log, a crowd on a new object looks the same, and that must not be purged.
+        self._table.remove(each.key for each in unstored if not each.is_stated)
         self._drop({each.key for each in requested if each.content in self._blocked})
         self._meter.count(sightings)
         self._purger.notice(sightings)
         self._filler.notice(sightings)
         settled = [each for each in requested if not self._purger.is_leaving(each.key)]
-        if (until := self._losses.lost_until(settled)) is not None:
+        if (until := self._losses.lost_until(settled, self._policy.held_count)) is not None:
             self._forget_lost(until)
 
     def _take_news(self) -> None:
@@ -198,11 +203,9 @@ class SteeredCache:
 
     def _restore(self) -> None:
         """Make the policy hold what the table lists, which is newer than any snapshot."""
-        listed = [np.zeros(0, np.int64)]
-        for rows in self._table.all():
-            listed.append(np.array([row.key for row in rows], np.int64))
-        self._policy.forget(np.setdiff1d(self._policy.held()[0], np.concatenate(listed), True))
-        for rows, keys in zip(self._table.all(), listed[1:], strict=True):
+        pages = [np.array([row.key for row in rows], np.int64) for rows in self._table.all()]
+        self._policy.forget(_absent(self._policy.held()[0], pages))
+        for rows, keys in zip(self._table.all(), pages, strict=True):
             new: list[StoredEntry] = [rows[at] for at in np.flatnonzero(~self._policy.holds(keys))]
             new_keys, sizes = [row.key for row in new], [row.disk_bytes for row in new]
             self._policy.filled(new_keys, sizes, [row.content for row in new])
@@ -222,6 +225,16 @@ class SteeredCache:
             "cache_up": self._monitor.is_up,
             **({} if self._plan is None else {"plan": self._plan}),
         }
+
+
+def _absent(keys: Integers, pages: list[Integers]) -> Integers:
+    """The keys that are on no page. `np.setdiff1d` would take three times the memory."""
+    if not pages:
+        return keys
+    listed = np.concatenate(pages)
+    listed.sort()
+    absent: Integers = keys[listed.take(np.searchsorted(listed, keys), mode="clip") != keys]
+    return absent
 
 
 def _columns(sightings: list[Sighting]) -> tuple[list[int], list[int], list[int]]:

@@ -6,6 +6,7 @@ import threading
 import time
 from collections import Counter, deque
 from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from forecache.agent.backends import (
     shown,
 )
 from forecache.agent.jobs import IDLE_SECONDS
+from forecache.agent.steered.rate import RateLimit, Reservation
 from forecache.agent.steered.recent import RecentItems
 from forecache.steering import FillWindow
 
@@ -28,13 +30,15 @@ _MOST_REMEMBERED = 100_000
 
 
 class Fill(NamedTuple):
-    """What to fetch for one of the policy's keys: a whole object, or some of its slices."""
+    """What to fetch for one of the policy's keys: a whole object, or one slice of it."""
 
     key: int
     content: str
-    entries: list[CacheEntry]
+    entry: CacheEntry
     whole: bool = True
     only_if_lost: bool = False
+    size: int = -1
+    """The bytes to expect, or -1."""
 
 
 class Fetched(NamedTuple):
@@ -66,14 +70,13 @@ class Downloads:
 
     def __init__(self, backend: CacheBackend, window: FillWindow | None, rate: int | None) -> None:
         self.totals = Counter(fills=0, failed_fills=0)
-        self._backend, self._window, self._rate = backend, window, rate
+        self._backend, self._window, self._rate = backend, window, RateLimit(rate)
         self._lock = threading.Lock()
         self._queue: deque[Fill] = deque()
         self._checks: deque[Fill] = deque()
         self._needs_window = False
         self._attempts = RecentItems[int, _Attempts](_MOST_REMEMBERED)
         self._fetched: list[Fetched] = []
-        self._paid_until = 0.0
 
     def is_free_now(self) -> bool:
         clock = time.localtime()
@@ -118,10 +121,17 @@ class Downloads:
                 self._queue.clear()
             if not (queue := self._queue or self._checks):
                 return IDLE_SECONDS
+            if pause := self._rate.pause():
+                return min(pause, IDLE_SECONDS)
             fill = queue.popleft()
+            reservation = self._rate.reserve(fill.size)
+        with closing(reservation):
+            return self._try(fill, reservation)
+
+    def _try(self, fill: Fill, reservation: Reservation) -> float:
         try:
             if fill.only_if_lost:
-                if self._backend.holds(fill.entries[0]) is not False:
+                if self._backend.holds(fill.entry) is not False:
                     return 0
                 self.note_lost([fill.key])
         except (CacheUnreachableError, ObjectError):
@@ -130,11 +140,8 @@ class Downloads:
             if not self.is_due(fill.key):
                 return 0
             self._attempts[fill.key] = attempts = _Attempts(self.tries(fill.key) + 1)
-        return self._download(fill, attempts)
-
-    def _download(self, fill: Fill, attempts: _Attempts) -> float:
         try:
-            fetched = [self._fetch(fill, entry) for entry in fill.entries]
+            hit = self._backend.fetch(fill.entry, reservation.receive, fill.whole)
         except CacheUnreachableError:
             attempts.count, attempts.is_missing = attempts.count - 1, True
             return 1
@@ -142,34 +149,14 @@ class Downloads:
             attempts.is_missing = True
             with self._lock:
                 self.totals["failed_fills"] += 1
-            logger.warning("cannot fetch %s ahead: %s", shown(fill.entries[0].target), error)
+            logger.warning("cannot fetch %s ahead: %s", shown(fill.entry.target), error)
             return 0
         finally:
             attempts.ended_at = time.monotonic()
         with self._lock:
             self.totals["fills"] += 1
-            self._fetched += fetched
+            self._fetched.append(Fetched(fill.content, fill.entry, reservation.received, hit))
         return 0
-
-    def _fetch(self, fill: Fill, entry: CacheEntry) -> Fetched:
-        length = 0
-
-        def on_bytes(count: int) -> None:
-            nonlocal length
-            length += count
-            self._pace(count)
-
-        self._pace(0)
-        hit = self._backend.fetch(entry, on_bytes, fill.whole)
-        return Fetched(fill.content, entry, length, hit)
-
-    def _pace(self, count: int) -> None:
-        """Sleep until these bytes, and those of all threads before them, are within the rate."""
-        if self._rate:
-            with self._lock:
-                now = time.monotonic()
-                self._paid_until = due = max(self._paid_until, now) + count / self._rate
-            time.sleep(due - now)
 
     def _ended(self, keys: Iterable[int]) -> set[int]:
         known = filter(self._attempts.__contains__, keys)

@@ -14,7 +14,7 @@ from forecache.agent.state import AgentState
 from forecache.logs.content_ids import split_content
 from forecache.steering import keys_of
 
-_PAGE_ROWS = 20_000
+_PAGE_ROWS = 10_000
 _AMONG = "IN (SELECT value FROM json_each(?))"
 
 
@@ -68,7 +68,9 @@ class EntryTable:
 
     def get(self, keys: Collection[int]) -> dict[int, StoredEntry]:
         saved = [key for key in keys if key not in self._changed]
-        found = {row.key: row for row in self._select(f"key {_AMONG}", _json(saved))}
+        with self._state.transaction() as database:
+            rows = database.execute(f"SELECT * FROM entries WHERE key {_AMONG}", [_json(saved)])
+            found = {row[0]: StoredEntry._make(row) for row in rows}
         return found | {key: row for key in keys if (row := self._changed.get(key))}
 
     def put(self, row: StoredEntry) -> None:
@@ -85,9 +87,10 @@ class EntryTable:
         self._changed.update(dict.fromkeys(keys))
 
     def save(self, database: sqlite3.Connection) -> None:
-        removed = [(key,) for key, row in self._changed.items() if not row]
-        database.executemany("DELETE FROM entries WHERE key = ?", removed)
-        rows = filter(None, self._changed.values())
+        # In the order of the keys, each page of their index is visited once.
+        removed = sorted(key for key, row in self._changed.items() if not row)
+        database.execute(f"DELETE FROM entries WHERE key {_AMONG}", [_json(removed)])
+        rows = sorted(filter(None, self._changed.values()))
         database.executemany("REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
         self._changed = {}
 
@@ -100,27 +103,21 @@ class EntryTable:
     def stored_until(self, moment: float) -> Iterator[list[StoredEntry]]:
         return self._pages("stored_at <= ?", moment)
 
-    def of_host(self, host: str) -> Iterator[list[StoredEntry]]:
-        return self._pages("host = ?", host)
-
     def _pages(self, condition: str, value: object) -> Iterator[list[StoredEntry]]:
         """Saves as it goes, so the caller may remove any number of rows between pages."""
-        first = -(2**63)
+        last = 0
         while True:
             with self._state.transaction() as database:
                 self.save(database)
-            query = f"{condition} AND key >= ? ORDER BY key LIMIT {_PAGE_ROWS}"
-            rows = self._select(query, value, first)
+                query = (
+                    f"SELECT rowid, * FROM entries WHERE {condition} AND rowid > ? ORDER BY rowid"
+                )
+                rows = database.execute(f"{query} LIMIT {_PAGE_ROWS}", [value, last]).fetchall()
             if rows:
-                yield rows
+                yield [StoredEntry._make(row[1:]) for row in rows]
             if len(rows) < _PAGE_ROWS:
                 return
-            first = rows[-1].key + 1
-
-    def _select(self, condition: str, *values: object) -> list[StoredEntry]:
-        with self._state.transaction() as database:
-            rows = database.execute(f"SELECT * FROM entries WHERE {condition}", values)
-            return list(map(StoredEntry._make, rows))
+            last = rows[-1][0]
 
 
 def _json(keys: Iterable[int]) -> str:

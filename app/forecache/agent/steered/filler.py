@@ -60,7 +60,7 @@ class Filler:
                 # Users ask for it under keys of their own, so the plain one would get no hit.
                 self._with_tokens[sighting.content] = None
             elif lookup.from_neighbour:
-                fill = Fill(sighting.key, sighting.line.content, [lookup.entry], whole=False)
+                fill = Fill(sighting.key, sighting.line.content, lookup.entry, whole=False)
                 self._at_neighbours[sighting.key] = fill
             elif lookup.hit:
                 used += [sighting.key, sighting.content]
@@ -78,9 +78,10 @@ class Filler:
     def fills(self, is_free: bool) -> list[Fill]:
         fills = []
         if self.pinned or self._at_neighbours or (is_free and self._ids):
-            for key in self._policy.fills(is_free, _OFFERS)[0].tolist():
+            keys, sizes = self._policy.fills(is_free, _OFFERS)
+            for key, size in zip(keys.tolist(), sizes.tolist(), strict=True):
                 if self._downloads.is_due(key) and (fill := self._fill_for(key)):
-                    fills.append(fill)
+                    fills.append(fill._replace(size=size))
                     if len(fills) == _QUEUED:
                         break
         return fills
@@ -97,7 +98,8 @@ class Filler:
             for row in compress(rows, held):
                 if row.content in self._with_tokens:
                     continue
-                if row.host == own_host and self._hosts and own_host not in self._hosts:
+                is_guess = row.host == own_host and not split_content(self._ids[row.content])[0]
+                if is_guess and self._hosts and own_host not in self._hosts:
                     misplaced.append(row)
                 else:
                     objects[CacheEntry(row.host, row.target)].append(row)
@@ -117,11 +119,11 @@ class Filler:
             key, size = rows[0].content, max(row.size for row in rows)
             is_partial = 0 < sum(row.length for row in rows) < size <= self._policy.room
             # A compressed variant is shorter than its object too, but then the fetch is a hit.
-            yield Fill(key, self._ids[key], [entry], only_if_lost=not is_partial)
+            yield Fill(key, self._ids[key], entry, only_if_lost=not is_partial, size=size)
 
     def _fill_for(self, key: int) -> Fill | None:
         if key not in self._ids:
             return self._at_neighbours.get(key)
         if key in self._with_tokens or not (entries := self.entries_of(self._ids[key])):
             return None
-        return Fill(key, self._ids[key], [entries[self._downloads.tries(key) % len(entries)]])
+        return Fill(key, self._ids[key], entries[self._downloads.tries(key) % len(entries)])

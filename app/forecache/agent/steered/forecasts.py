@@ -32,11 +32,12 @@ class StationPlan:
     blocked: dict[int, str]
 
     @classmethod
-    def of(cls, reply: Steering) -> "StationPlan":
+    def of(cls, reply: Steering, disk_bytes: Callable[[int], int]) -> "StationPlan":
+        """`disk_bytes` gives the room that a size takes, or what seemed to fit would not."""
         # The neighbours' users rely on the manifest, so it is held as pins are.
         kept = [*reply.pinned, *reply.manifest]
         keys, pinned = content_keys(reply.contents), content_keys(kept)
-        sizes = [-1 if size is None else size for size in reply.sizes]
+        sizes = [-1 if size is None else disk_bytes(size) for size in reply.sizes]
         return cls(
             reply.plan,
             reply.weight,

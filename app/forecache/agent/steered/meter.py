@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from forecache.agent.reports import Traffic
 from forecache.agent.steered.sightings import Sighting
-from forecache.agent.usage import Traffic
 from forecache.steering import LruCache
 
 # Lines of `edge-config` logs that are about a lookup, and are no user's request.

@@ -11,6 +11,7 @@ from forecache.agent.state import AgentState
 from forecache.agent.steered.cache import SteeredCache
 from forecache.agent.steered.downloads import Downloads
 from forecache.agent.steered.forecasts import ForecastReader, StationPlan
+from forecache.replies.plans import Steering
 
 if TYPE_CHECKING:
     from forecache.agent.runner import Agent
@@ -25,7 +26,14 @@ class SteeringMode:
     def __init__(self, agent: "Agent", room: int, state: AgentState, outbox: ReportOutbox) -> None:
         self._agent, self._outbox = agent, outbox
         downloads = Downloads(agent.cache, agent.fill_window, agent.fill_rate)
-        self._cache = SteeredCache(state, agent.cache, room, downloads, outbox.hosts.commonest)
+        self._cache = SteeredCache(
+            state,
+            agent.cache,
+            room,
+            downloads,
+            outbox.hosts.commonest,
+            agent.options.hosts == "merge",
+        )
         self._forecasts = ForecastReader(
             agent.client, agent.tenant, agent.station, lambda: int(self.figures()["held_objects"])
         )
@@ -34,7 +42,7 @@ class SteeringMode:
     def jobs(self) -> list[Job]:
         plans = PlanWatcher(
             self._forecasts.read,
-            lambda reply: self._cache.post_plan(StationPlan.of(reply)),
+            self._use,
             lambda: self._outbox.slot_seconds,
             self._agent.poll_seconds,
             "steering goes on without a new forecast",
@@ -50,7 +58,7 @@ class SteeringMode:
 
     def dry_run(self) -> Iterator[str]:
         if reply := self._forecasts.read(None):
-            self._cache.post_plan(StationPlan.of(reply))
+            self._use(reply)
         fetched, purged = self._cache.intentions()
         yield from (f"would purge {shown(target)}" for target in purged)
         yield from (f"would fetch {shown(target)}" for target in fetched)
@@ -59,3 +67,6 @@ class SteeringMode:
 
     def save(self) -> None:
         self._cache.save_snapshot()
+
+    def _use(self, reply: Steering) -> None:
+        self._cache.post_plan(StationPlan.of(reply, self._agent.cache.disk_bytes))

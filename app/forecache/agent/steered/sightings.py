@@ -17,6 +17,7 @@ class Sighting:
     """One line's news of one entry. `before` and `after` are its row, while it has one.
 
     `has_token` says that the cache's key holds a parameter which the content id leaves out.
+    `is_stated` says that the line gave the lookup's facts, which are otherwise inferred.
     """
 
     line: LogLine
@@ -24,6 +25,7 @@ class Sighting:
     key: int
     content: int
     has_token: bool
+    is_stated: bool
     before: StoredEntry | None
     after: StoredEntry | None = None
 
@@ -45,7 +47,9 @@ class Sighting:
 class SightingReader:
     """Reads lines as sightings, and writes the entries that they show into the table."""
 
-    def __init__(self, backend: CacheBackend, table: EntryTable) -> None:
+    def __init__(self, backend: CacheBackend, table: EntryTable, merges_hosts: bool) -> None:
+        """With `merges_hosts`, a cache whose log does not state its key has no host in it."""
+        self._merges_hosts = merges_hosts
         self._backend = backend
         self._table = table
         self._plain = PlainLog(backend)
@@ -65,10 +69,15 @@ class SightingReader:
             request = Request(time.time(), content, cache_status="HIT" if hit else "MISS")
             lookup = self._plain.fill_lookup(entry, length, hit)
             found.append((LogLine(request, request.time, content), lookup, entry))
-        return self._sight(found)
+        return self._sight(found, all_plain=True)
 
-    def _sight(self, found: list[tuple[LogLine, CacheLookup | None, CacheEntry]]) -> list[Sighting]:
-        keys = entry_keys(entry for _, _, entry in found)
+    def _sight(
+        self, found: list[tuple[LogLine, CacheLookup | None, CacheEntry]], all_plain: bool = False
+    ) -> list[Sighting]:
+        keys = entry_keys(
+            entry._replace(host="") if self._merges_hosts and (all_plain or not stated) else entry
+            for _, stated, entry in found
+        )
         contents = content_keys(line.content for line, _, _ in found)
         rows = self._table.get(set(keys))
         sightings = []
@@ -76,7 +85,7 @@ class SightingReader:
             row = rows.get(key)
             lookup = stated or self._plain.lookup(line, entry, key, row)
             has_token = bool(stated) and _query(line.content) != _query(line.request.target)
-            sighting = Sighting(line, lookup, key, content, has_token, row, row)
+            sighting = Sighting(line, lookup, key, content, has_token, bool(stated), row, row)
             # Varnish logs its own fetch apart, and before the request that caused it.
             if lookup.stored and (lookup.requested or lookup.by == "agent"):
                 sighting.after = rows[key] = new = _stored_row(sighting)

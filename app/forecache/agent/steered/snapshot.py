@@ -5,11 +5,12 @@ The table of entries says what is held. A snapshot only adds to that, so it may 
 
 import logging
 from pathlib import Path
-from typing import Any
-from zipfile import BadZipFile
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
+from numpy.lib import format as npy
 
+from forecache.arrays import NamedArrays
 from forecache.steering import LruCache, SteeringPolicy
 
 logger = logging.getLogger(__name__)
@@ -18,15 +19,23 @@ _NAME = "steering.npz"
 
 
 def save_snapshot(folder: Path, policy: SteeringPolicy, shadow: LruCache) -> None:
-    arrays: dict[str, Any] = {f"policy.{name}": array for name, array in policy.state().items()}
-    arrays |= {f"shadow.{name}": array for name, array in shadow.state().items()}
     draft = folder / f"new-{_NAME}"
     try:
-        np.savez(draft, **arrays)
+        with ZipFile(draft, "w") as archive:
+            _write(archive, "policy.", policy.state())
+            _write(archive, "shadow.", shadow.state())
         draft.replace(folder / _NAME)
     except OSError as error:
         draft.unlink(missing_ok=True)
         logger.warning("cannot save what steering has learnt in %s: %s", folder, error)
+
+
+def _write(archive: ZipFile, prefix: str, arrays: NamedArrays) -> None:
+    """As `np.savez`, which would copy each array 16 MB at a time."""
+    for name, array in arrays.items():
+        with archive.open(f"{prefix}{name}.npy", "w", force_zip64=True) as file:
+            npy.write_array_header_2_0(file, npy.header_data_from_array_1_0(array))
+            file.write(np.ascontiguousarray(array).view(np.uint8).data)
 
 
 def load_snapshot(folder: Path, room: int) -> tuple[SteeringPolicy, LruCache]:
