@@ -30,7 +30,7 @@ def draft(
         predictor_key=key,
         cache_size=settings.cache_size,
         placements=refs.placements,
-        forecast=stager.add("forecast", forecast, compress=False),
+        forecast=stager.add("forecast", forecast),
         roster=" ".join(filter(None, (refs.index, *refs.deltas))),
         stations=refs.stations,
         layout=stager.add("layout", station_formats.pack_layout(layout)) if layout else None,
