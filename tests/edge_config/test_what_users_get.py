@@ -95,6 +95,23 @@ def test_each_user_gets_their_own_page(cache, origin, headers, suffix, tmp_path)
         assert reply.body.decode() == str(cookie)
 
 
+@pytest.mark.parametrize("more", [{}, {"Cache-Control": "must-revalidate"}], ids=str)
+def test_a_file_that_a_cookie_unlocks_goes_to_nobody_else(cache, origin, more):
+    path, headers = f"/invoice{len(more)}.pdf", {"Last-Modified": "now", **more}
+    origin.put(path, lambda it: (200, headers, b"mine") if it.headers["Cookie"] else (403, {}, b""))
+    for cookie in ("user=a", "|", "a|max-age=9|"):
+        assert cache.request(path, headers={"Cookie": cookie}).body == b"mine"
+        assert cache.request(path).status == 403
+
+
+def test_a_file_with_no_lifetime_is_revalidated_for_users_with_cookies_too(cache, origin):
+    origin.put("/dated", b"body", {"Last-Modified": "Mon, 01 Jan 2024 00:00:00 GMT"})
+    cache.request("/dated")
+    time.sleep(PAST_BRIEFLY)
+    assert {cache.request("/dated", headers={"Cookie": c}).body for c in "ab"} == {b"body"}
+    assert origin.bytes_sent == 4
+
+
 def test_a_public_object_is_a_hit_for_users_with_cookies(cache):
     statuses = [cache.request("/sized/9/c", headers={"Cookie": c}).cache_status for c in "ab"]
     assert statuses == ["MISS", "HIT"]

@@ -18,7 +18,10 @@ _KEYS_PER_MEGABYTE = 7000
 def nginx_config(settings: EdgeSettings) -> str:
     """One file to include in nginx's `http {}`."""
     # nginx's names are global. With the control port in them, one nginx can hold several caches.
-    source = re.sub(r"\bforecache_", f"forecache{settings.control.port}_", _template("nginx.conf"))
+    # Variables get a short prefix: with many long names, nginx warns that their hash is too small.
+    port = settings.control.port
+    source = _template("nginx.conf").replace("$forecache_", f"$fc{port}_")
+    source = re.sub(r"\bforecache_", f"forecache{port}_", source)
     # A key for every 4 KiB block of a small cache, and for every 32 KiB of a large one.
     keys = max(min(settings.size_limit // 4096, 1_000_000), settings.size_limit // 32_768)
     return _render(
