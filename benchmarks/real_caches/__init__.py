@@ -1,0 +1,1 @@
+"""Steered nginx and Varnish beside plain ones."""
