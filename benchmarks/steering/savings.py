@@ -117,7 +117,6 @@ def print_lone_caches(folder: Path) -> None:
         label: {
             "÷ LRU": row["forecache"] / row["LRU"],
             "÷ best of three": row["forecache"] / min(row[name] for name in SIMPLE_RIVALS),
-            "÷ best of all": row["forecache"] / min(row[name] for name in RIVALS),
             "no forecast, ÷ LRU": row["no forecast"] / row["LRU"],
             "busiest hour, ÷ LRU": saving[label]["busiest hour"],
             "room for LRU to match": saving[label]["room"],

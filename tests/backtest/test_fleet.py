@@ -127,6 +127,12 @@ def test_a_fill_window_moves_bytes_into_it_and_its_fills_count_as_origin_bytes(s
     assert filled.caches["lru"].busy == plain.caches["lru"].by_slot[outside].sum()
 
 
+def test_fills_in_the_slots_that_only_teach_are_paid_for(steady):
+    setup = setup_of(10**9, fill_window=FillWindow.parse("06:00-10:00"))
+    steered, floor = map(fleet_of(steady, setup).caches.get, ("forecache", "unlimited"))
+    assert steered.busy < floor.origin < steered.origin == steered.busy + steered.filled
+
+
 def test_a_manifest_the_logged_cache_and_the_busiest_hour_match_a_case_worked_by_hand(tmp_path):
     # Both stations hold a, until the plan that follows hour 10 arrives, a minute into hour 11.
     rows = [(hour * HOUR + 100, "a", 60, "x", "MISS") for hour in range(10)]

@@ -21,6 +21,8 @@ class Served(NamedTuple):
     filled: float = 0.0
     copied: float = 0.0
     """From neighbours."""
+    because_free: bool = False
+    """Whether the fills were made only because the fill window was open."""
 
 
 class FleetCaches(Protocol):

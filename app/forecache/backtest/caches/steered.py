@@ -37,7 +37,7 @@ class SteeredCaches:
         sources = self._serve(period)
         if period.free and len(sources):
             fetched += self._fetch_ahead(True)
-        return Served(sources, *fetched.tolist())
+        return Served(sources, float(fetched[0]), float(fetched[1]), because_free=period.free)
 
     def _hand_out(self, plans: list[RegionPlan]) -> None:
         @cache

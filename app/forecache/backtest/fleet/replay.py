@@ -63,10 +63,13 @@ def replay_caches(
     result = CacheResult(np.zeros(len(recording.requested) - WARM_UP_SLOTS))
     hour, done = recording.busiest_hour, 0
     for period in recording:
-        sources, filled, copied = caches.serve(period)
+        sources, filled, copied, because_free = caches.serve(period)
         advance(period.slot_index - done)
         done = period.slot_index
         if period.slot_index < WARM_UP_SLOTS:
+            if because_free:  # No other cache has this head start, so it is paid for.
+                result.by_slot[0] += filled
+                result.filled += filled
             continue
         costs = recording.costs[period.contents]
         served = np.bincount(sources, costs, 3).tolist()
