@@ -79,6 +79,7 @@ def test_an_unknown_region_is_named(lone):
         refusal = tenant.get(route, region="nort")
         assert_problem(refusal, 404, "region_not_found", '"nort"', 'did you mean "north"')
     assert_problem(tenant.get("popularity", region="north", station="x"), 422, "invalid_request")
+    assert_problem(tenant.get("popularity", station="a b"), 422, "invalid_request", "station")
     tenant.patch_stations({"south-0": None, "south-1": {"region": "north"}})
     assert_problem(tenant.get("popularity", region="south"), 404, "region_not_found")
     assert next(iter(shares(tenant, region="south", plan=1))) == "surf"

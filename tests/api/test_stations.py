@@ -8,6 +8,7 @@ import pytest
 from forecache.planning.stations import mapping
 from forecache.radio import Network
 from forecache.service import stations as registry
+from forecache.service.queries import stations as queries
 from tests.support.api import Tenant, assert_problem, running_app
 from tests.support.maps import KM_PER_DEGREE, exact_chances, zipf
 from tests.support.sql import run_sql
@@ -84,6 +85,37 @@ def test_a_bad_or_repeated_id_is_named(lone):
     assert_problem(lone.put_stations({"a b": {}}), 422, "invalid_request", '"a b"')
     twice = lone.client.put(f"{lone.path}/stations", content='{"stations": {"x1": {}, "x1": {}}}')
     assert_problem(twice, 422, "duplicate_key", "x1")
+
+
+def test_a_write_with_if_match_does_not_overwrite_anothers(lone):
+    def write(method, stations, **headers):
+        body = {"stations": stations}
+        return lone.client.request(method, f"{lone.path}/stations", json=body, headers=headers)
+
+    for method in ("PUT", "PATCH"):
+        read = {"If-Match": lone.get("stations").headers["ETag"]}
+        assert write(method, {method: {"load": 2}}, **read).is_success
+        for headers in (read, {"If-None-Match": "*"}):
+            assert_problem(write(method, {"late": {}}, **headers), 412, "precondition_failed")
+    assert [item["station"] for item in lone.items("stations")] == ["PATCH", "PUT"]
+
+
+def test_the_unit_cannot_change_under_a_stations_own_size(lone):
+    lone.put_stations({"a": {}, "big": {"cache_size": 200}})
+    assert_problem(lone.put(unit="bytes"), 409, "unit_fixed", "'big'")
+    lone.patch_stations({"big": {"cache_size": None}})
+    lone.create(unit="bytes")
+
+
+def test_holders_are_found_without_drawing_manifests_that_cannot_matter(lone, monkeypatch):
+    tied = {"sure": 9, "x": 1, "y": 1}
+    tenant = town(lone.client, TOWN | {"nowhere": {}}, objective="hit_ratio", cache_size=2)
+    held, charged = manifests(tenant.feed([tied])), []
+    monkeypatch.setattr(queries, "_charge_for_drawing", charged.append)
+    for content in tied:
+        found = tenant.items("locate", content=content, latitude=0, longitude=0, wait=1)
+        assert {item["station"] for item in found} == {s for s in TOWN if content in held[s]}
+    assert charged == [12 * 3] * 2
 
 
 def test_each_limit_is_refused_by_name(lone, monkeypatch):

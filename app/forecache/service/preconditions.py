@@ -1,4 +1,4 @@
-"""Changing a tenant only if its settings are as the caller last saw them."""
+"""Changing a tenant only if its settings, or its stations, are as the caller last saw them."""
 
 import hashlib
 from typing import NamedTuple
@@ -42,6 +42,19 @@ class Precondition(NamedTuple):
             raise PreconditionFailedError(
                 f"Tenant {tenant!r} exists, and If-None-Match rules that out. "
                 "Leave the header out to change it"
+            )
+
+    def check_stations(self, tag: str) -> None:
+        """A tenant's list of stations always exists, if only empty."""
+        if self.if_match is not None and not self.if_match & {tag, "*"}:
+            raise PreconditionFailedError(
+                "The stations are not as If-Match names them. Read them all in one page, "
+                "with ?limit=100000, for their ETag"
+            )
+        if {tag, "*"} & {each.removeprefix("W/") for each in self.if_none_match or ()}:
+            raise PreconditionFailedError(
+                "If-None-Match rules out the present list of stations, which exists even if it is "
+                "empty. Leave the header out to change it"
             )
 
 

@@ -8,6 +8,8 @@ from forecache.planning.regions import MAX_REGIONS
 from forecache.planning.stations.layout import StationFacts, Stations
 from forecache.service.context import Service
 from forecache.service.errors import UnacceptableError
+from forecache.service.preconditions import UNCONDITIONAL, Precondition
+from forecache.service.queries.stations import list_tag
 from forecache.service.state.loading import StoredTenant
 from forecache.service.state.station_publishing import check_pins_fit_stations
 from forecache.service.state.update import TenantUpdate, commit, tenant_lock
@@ -22,21 +24,29 @@ StationChanges = Mapping[str, Mapping[str, Any] | None]
 """By station: the fields to change, or None to remove it."""
 
 
-def replace_all(service: Service, tenant: str, stations: StationChanges) -> int | None:
+def replace_all(
+    service: Service, tenant: str, stations: StationChanges, only_if: Precondition = UNCONDITIONAL
+) -> int | None:
     with tenant_lock(service, tenant):
         stored, before = StoredTenant(service, tenant), None
         with suppress(DamagedError):  # This is how a damaged list is mended.
             before = stored.stations()
-        return _store(stored, before, _changed({}, stations))
+        return _store(stored, before, _changed({}, stations), only_if)
 
 
-def patch(service: Service, tenant: str, changes: StationChanges) -> int | None:
+def patch(
+    service: Service, tenant: str, changes: StationChanges, only_if: Precondition = UNCONDITIONAL
+) -> int | None:
     with tenant_lock(service, tenant):
         stored = StoredTenant(service, tenant)
-        return _store(stored, before := stored.stations(), _changed(before, changes))
+        return _store(stored, before := stored.stations(), _changed(before, changes), only_if)
 
 
-def _store(stored: StoredTenant, before: Stations | None, stations: Stations) -> int | None:
+def _store(
+    stored: StoredTenant, before: Stations | None, stations: Stations, only_if: Precondition
+) -> int | None:
+    if only_if != UNCONDITIONAL:
+        only_if.check_stations(list_tag(stored.stations()))
     check_pins_fit_stations(stored.settings.rules(stored.catalog()), stations)
     if stations == before:  # Not planned again, so that a retry cannot spend the churn limit twice.
         return commit(stored, TenantUpdate(plan="repeat"))

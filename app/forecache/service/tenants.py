@@ -4,6 +4,7 @@ from contextlib import nullcontext
 from typing import Literal
 
 from forecache.planning import ContentIndex, Placer, bytes_per_content
+from forecache.planning.stations.layout import Stations
 from forecache.service.catalog import check_pins_fit
 from forecache.service.context import Service, tenant_row
 from forecache.service.errors import ConflictError, UnacceptableError, no_tenant
@@ -84,6 +85,8 @@ def _change(stored: StoredTenant, new: TenantSettings) -> None:
     service, tenant, old = stored.service, stored.name, stored.settings
     with service.database.read() as session:
         _check_slot_length(session, tenant, old, new)
+    if new.unit != old.unit:
+        _check_no_station_has_a_size(stored.stations(), old)
     check_pins_fit(Placer(ContentIndex(), rules := new.rules(stored.catalog())))
     check_pins_fit_stations(rules, stored.stations())
     retraining = RetrainingPass(stored, new)
@@ -136,6 +139,15 @@ def _check_state_fits(service: Service, settings: TenantSettings) -> None:
             f"max_contents is {settings.max_contents} and these predictors keep {each} bytes a "
             f"content, which is over {limit} MiB in all. Lower max_contents to "
             f"{(limit << 20) // each}, compare fewer, or raise FORECACHE_MAX_STATE_MB",
+        )
+
+
+def _check_no_station_has_a_size(stations: Stations, old: TenantSettings) -> None:
+    if sized := next((name for name, each in stations.items() if each.cache_size), None):
+        raise ConflictError(
+            "unit_fixed",
+            f"Station {sized!r} has a cache_size in {old.unit}, which another unit would misread. "
+            "Register the stations without sizes, change the unit, and then give the new sizes",
         )
 
 

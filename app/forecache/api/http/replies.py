@@ -7,6 +7,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from forecache.replies.encoding import TaggedBody
+from forecache.service.preconditions import Precondition
 
 CONDITIONAL: dict[int | str, dict[str, Any]] = {
     304: {"description": "The body is the one that If-None-Match names."}
@@ -32,3 +33,7 @@ def conditional_reply(request: Request, reply: TaggedBody) -> Response:
     if held and {reply.etag, f"W/{reply.etag}", "*"} & held:
         return Response(status_code=304, headers=headers)
     return Response(reply.body, headers=headers, media_type="application/json")
+
+
+def precondition(request: Request) -> Precondition:
+    return Precondition(named_tags(request, "if-match"), named_tags(request, "if-none-match"))

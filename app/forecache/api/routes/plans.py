@@ -20,7 +20,7 @@ from forecache.api.schemas.common import (
     Tenant,
     Wait,
 )
-from forecache.ids import MAX_CONTENT_BYTES
+from forecache.ids import MAX_CONTENT_BYTES, NAME_PATTERN
 from forecache.replies.encoding import TaggedBody, for_encoding, tagged
 from forecache.replies.plans import Manifest, Placement, PopularityReply, Steering
 from forecache.replies.reports import ScoreItem, ScorePage
@@ -42,7 +42,7 @@ Search = Annotated[
 ]
 Region = Annotated[str | None, Query(description="This region's, in place of the fleet's.")]
 Following = Annotated[
-    str | None, Query(description="The one that this station follows: its region's, if it has one.")
+    str | None, Query(pattern=NAME_PATTERN, description="The one that this station follows.")
 ]
 Spacing = Annotated[
     Literal["all", "log"],

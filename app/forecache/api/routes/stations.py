@@ -6,15 +6,16 @@ from fastapi import Query, Request, Response
 
 from forecache.api.http import bodies
 from forecache.api.http.parsing import parse
-from forecache.api.http.replies import CONDITIONAL, conditional_reply, json_reply
+from forecache.api.http.replies import CONDITIONAL, conditional_reply, json_reply, precondition
 from forecache.api.http.routing import make_router, needs
 from forecache.api.runtime import service_and_pools
-from forecache.api.schemas.common import DEFAULT_LIMIT, Limit, Offset, PlanNumber, Tenant
+from forecache.api.schemas.common import DEFAULT_LIMIT, Limit, Offset, PlanNumber, Tenant, Wait
 from forecache.api.schemas.stations import StationChangesRequest, StationsRequest
 from forecache.ids import MAX_CONTENT_BYTES
 from forecache.replies.plans import NewPlan
 from forecache.replies.stations import Holders, RegionPage, StationPage
 from forecache.service import Service, stations
+from forecache.service.preconditions import Precondition
 from forecache.service.queries import stations as queries
 
 router = make_router("Stations", "/v1/tenants/{tenant}")
@@ -25,11 +26,12 @@ async def put_stations(request: Request, tenant: Tenant) -> Response:
     """Replace the list of stations, and publish a new plan. Registering is optional."""
     service, pools = service_and_pools(request)
     body = await bodies.receive(request, bodies.STATIONS)
-    return json_reply(NewPlan(await pools.change.run(tenant, _put, service, tenant, body)))
+    plan = await pools.change.run(tenant, _put, service, tenant, body, precondition(request))
+    return json_reply(NewPlan(plan))
 
 
-def _put(service: Service, tenant: str, body: bytearray) -> int | None:
-    return stations.replace_all(service, tenant, parse(body, StationsRequest).changes())
+def _put(service: Service, tenant: str, body: bytearray, only_if: Precondition) -> int | None:
+    return stations.replace_all(service, tenant, parse(body, StationsRequest).changes(), only_if)
 
 
 @router.patch(
@@ -39,11 +41,12 @@ async def patch_stations(request: Request, tenant: Tenant) -> Response:
     """Add, change or remove some stations, and publish a new plan."""
     service, pools = service_and_pools(request)
     body = await bodies.receive(request, bodies.STATIONS)
-    return json_reply(NewPlan(await pools.change.run(tenant, _patch, service, tenant, body)))
+    plan = await pools.change.run(tenant, _patch, service, tenant, body, precondition(request))
+    return json_reply(NewPlan(plan))
 
 
-def _patch(service: Service, tenant: str, body: bytearray) -> int | None:
-    return stations.patch(service, tenant, parse(body, StationChangesRequest).changes())
+def _patch(service: Service, tenant: str, body: bytearray, only_if: Precondition) -> int | None:
+    return stations.patch(service, tenant, parse(body, StationChangesRequest).changes(), only_if)
 
 
 @router.get(
@@ -91,6 +94,7 @@ async def locate(
     plan: PlanNumber = None,
     limit: Limit = DEFAULT_LIMIT,
     offset: Offset = 0,
+    wait: Wait = 0,
 ) -> Response:
     """The stations whose manifests hold a content, nearest first. Hand the user to the first."""
     service, pools = service_and_pools(request)

@@ -4,7 +4,7 @@ from fastapi import Request, Response
 
 from forecache.api.http import bodies
 from forecache.api.http.parsing import parse
-from forecache.api.http.replies import json_reply, named_tags
+from forecache.api.http.replies import json_reply, precondition
 from forecache.api.http.routing import make_router, needs
 from forecache.api.runtime import service_and_pools
 from forecache.api.schemas.common import DEFAULT_LIMIT, Limit, Offset, Tenant
@@ -13,7 +13,7 @@ from forecache.predictors import REGISTRY
 from forecache.replies.overview import OverviewPage
 from forecache.replies.tenants import PredictorItem, PredictorPage
 from forecache.service import tenants
-from forecache.service.preconditions import Precondition, etag
+from forecache.service.preconditions import etag
 from forecache.service.queries import vitals
 from forecache.storage.tenants import TenantOverview
 
@@ -41,7 +41,7 @@ async def put_tenant(request: Request, tenant: Tenant) -> Response:
     settings = await pools.read.run(tenant, parse, body, TenantRequest)
     retrains = await pools.read.run(tenant, tenants.would_retrain, service, tenant, settings)
     pool = pools.retrain if retrains else pools.change
-    only_if = _precondition(request)
+    only_if = precondition(request)
     created, overview = await pool.run(tenant, tenants.put, service, tenant, settings, only_if)
     return _tenant_reply(overview, service.clock(), 201 if created else 200)
 
@@ -58,7 +58,7 @@ async def get_tenant(request: Request, tenant: Tenant) -> Response:
 async def delete_tenant(request: Request, tenant: Tenant) -> None:
     """Delete the tenant with its reports, plans and keys. It honours `If-Match`."""
     service, pools = service_and_pools(request)
-    await pools.change.run(tenant, tenants.delete, service, tenant, _precondition(request))
+    await pools.change.run(tenant, tenants.delete, service, tenant, precondition(request))
     request.scope["runtime"].authenticator.forget_keys()
 
 
@@ -104,10 +104,6 @@ async def list_predictors(
         for name, entry in list(REGISTRY.items())[offset : offset + limit]
     ]
     return json_reply(PredictorPage(len(REGISTRY), items))
-
-
-def _precondition(request: Request) -> Precondition:
-    return Precondition(named_tags(request, "if-match"), named_tags(request, "if-none-match"))
 
 
 def _tenant_reply(overview: TenantOverview, now: float, status: int = 200) -> Response:

@@ -1,7 +1,8 @@
 """What the operator has said about stations, and what a plan gives each of them."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -149,14 +150,37 @@ class FleetManifests:
             self._samplers[profile] = ManifestSampler(self.placement(profile))
         return self._samplers[profile].manifest(self.tenant, station, profile.room)
 
-    def holders(self, content: str) -> set[str]:
-        """The registered stations whose manifests hold it."""
-        mapped = self.on_map.numbers if self.on_map else {}
-        offering = {
-            profile
-            for profile, each in self._placements.items()
-            if content in each.contents or (each.spares and content in each.spares.contents)
-        }
-        drawn = (s for s in self.stations if s not in mapped and self.profile(s) in offering)
-        found = {station for station in drawn if content in self.manifest(station)[0]}
-        return found.union(self.on_map.holders(content) if self.on_map else ())
+    def holders(
+        self, content: str, before_drawing: Callable[[int], None], *, positioned: bool = False
+    ) -> set[str]:
+        """The registered stations, or only those with positions, whose manifests hold it.
+
+        `before_drawing` is told how many contents some random manifests will be drawn from.
+        """
+        found = set(self.on_map.holders(content) if self.on_map else ())
+        for (profile, has_position), stations in self._off_the_map.items():
+            placement = self.placement(profile)
+            offered = placement.contents + (placement.spares.contents if placement.spares else [])
+            if (positioned and not has_position) or content not in offered:
+                continue
+            if _is_held_everywhere(placement, offered.index(content), profile.room):
+                found.update(stations)
+            else:
+                before_drawing(len(stations) * len(offered))
+                found.update(each for each in stations if content in self.manifest(each)[0])
+        return found
+
+    @cached_property
+    def _off_the_map(self) -> Mapping[tuple[Profile, bool], list[str]]:
+        """By profile, and by whether they have a position."""
+        mapped, groups = self.on_map.numbers if self.on_map else {}, defaultdict(list)
+        for station, facts in self.stations.items():
+            if station not in mapped:
+                groups[facts.profile(self.room), facts.latitude is not None].append(station)
+        return groups
+
+
+def _is_held_everywhere(placement: ContentPlacement, position: int, room: float) -> bool:
+    """Contents with q* = 1 go first into every manifest."""
+    sure = np.flatnonzero(placement.probability == 1)
+    return position in sure and math.fsum(placement.sizes[sure].tolist()) <= room

@@ -21,6 +21,7 @@ from forecache.service.errors import NotFoundError
 from forecache.service.queries import plans
 from forecache.service.state import loading
 from forecache.service.state.formats import BlobRefs
+from forecache.storage import allowance
 from forecache.validation import whole_if_possible
 
 
@@ -33,14 +34,23 @@ def station_page(
         plans.check_region(tenant, region, {e.region for e in stations.values() if e.region})
         names = [name for name in names if stations[name].region == region]
     if holds is not None:
-        holders = plans.load(service, tenant, None).manifests.holders(holds)
+        holders = plans.load(service, tenant, None).manifests.holders(holds, _charge_for_drawing)
         names = [name for name in names if name in holders]
+    return _page(stations, names[offset : offset + limit], len(names))
+
+
+def list_tag(stations: Stations) -> str:
+    """The ETag of a page that holds them all."""
+    return _page(stations, list(stations), len(stations)).etag
+
+
+def _page(stations: Stations, names: list[str], total: int) -> TaggedBody:
     item, items = for_encoding(StationItem), []
-    for name in names[offset : offset + limit]:
+    for name in names:
         latitude, longitude, in_region, room, load = stations[name]
         room, load = (None if n is None else whole_if_possible(n) for n in (room, load))
         items.append(item(name, latitude, longitude, in_region, room, load))
-    return tagged(StationPage(len(names), items))
+    return tagged(StationPage(total, items))
 
 
 def region_page(service: Service, tenant: str, limit: int, offset: int) -> TaggedBody:
@@ -71,13 +81,18 @@ def locate(
             f"PUT /v1/tenants/{tenant}/stations",
         )
     distances = distances_km(points, points_at(*np.array(user)))
-    holders = manifests.holders(content)
+    holders = manifests.holders(content, _charge_for_drawing, positioned=True)
     found = np.flatnonzero(np.fromiter(map(holders.__contains__, names), bool, len(names)))
     shown = found[np.argsort(distances[found], kind="stable")][offset : offset + limit]
     chances = chances_at(distances, shown, manifests.layout.network)
     columns = (shown.tolist(), (1000 * distances[shown]).tolist(), chances.tolist())
     items = [Holder(names[n], metres, chance) for n, metres, chance in zip(*columns, strict=True)]
     return tagged(Holders(row.plan, row.slot, len(found), items))
+
+
+def _charge_for_drawing(contents: int) -> None:
+    """Drawing a fleet's manifests takes too long for a serving process."""
+    allowance.charge(200 * contents)
 
 
 def _registered(service: Service, tenant: str) -> tuple[Stations, int | None]:
