@@ -26,7 +26,7 @@ def test_a_file_is_registered_and_the_client_reads_the_plan_by_station(tmp_path)
         assert [(s.station, s.region, s.load) for s in client.stations("t", region="east")] == [
             ("b", "east", 3)
         ]
-        [holder] = client.locate("t", "y", 50.001, 8).items
+        [holder] = client.locate("t", "y", 50.001, 8, wait=1).items
         assert (client.manifest("t", holder.station).contents, round(holder.distance_m)) == (
             ["y"],
             111,

@@ -174,9 +174,12 @@ class Client(ServiceConnection):
         longitude: float,
         *,
         limit: int | None = None,
+        wait: float | None = None,
     ) -> Holders:
         """The stations that hold a content, nearest to the user first."""
-        query = _given(content=content, latitude=latitude, longitude=longitude, limit=limit)
+        query = _given(
+            content=content, latitude=latitude, longitude=longitude, limit=limit, wait=wait
+        )
         return self._typed(self._call("GET", tenant, "/locate", query=query), Holders)
 
     def traffic(
