@@ -6,7 +6,8 @@ import sys
 import httpx
 import pytest
 
-from tests.support.processes import free_port
+from tests.support.api import Tenant, running_app
+from tests.support.processes import children, free_port, status_mib, wait_until
 from tests.support.server import Server, clean_environment
 
 
@@ -38,12 +39,25 @@ def test_a_percent_sign_in_the_address_is_no_trouble(tmp_path):
     assert (tmp_path / "100%.db").exists()
 
 
-def test_the_demo_prints_a_curl_line_that_returns_probabilities(tmp_path):
-    with Server(tmp_path, arguments=["--demo"]) as server:
+def test_the_demo_prints_a_curl_line_that_answers_on_the_least_memory_and_ends_with_it(tmp_path):
+    with Server(tmp_path, env={"FORECACHE_MEMORY_MB": "768"}, arguments=["--demo"]) as server:
         printed = server.log.read_text()
         (url,) = re.findall(r"curl '(.*)'", printed)
         assert httpx.get(url, trust_env=False).json()["items"][0]["probability"] > 0
+        started = children(server.process.pid)
+        assert started
+        server.process.kill()
+        wait_until(lambda: not any(status_mib(each, "VmRSS") for each in started))
     assert f"{server.url}/docs" in printed
+
+
+def test_the_demo_refuses_a_real_tenant_of_its_name(tmp_path):
+    url = f"sqlite:///{tmp_path}/real.db"
+    with running_app(url) as client:
+        Tenant(client, "demo").create()
+    result = forecache(tmp_path, "serve", "--demo", "--port", "0", database_url=url)
+    assert (result.returncode, "Traceback" in result.stderr) == (1, False)
+    assert "not described as synthetic" in result.stderr
 
 
 def test_a_port_in_use_is_named_before_anything_is_stored(tmp_path):

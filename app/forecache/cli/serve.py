@@ -1,10 +1,18 @@
 """`forecache serve`."""
 
+import multiprocessing
+import os
+import signal
 import threading
 from contextlib import closing
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from forecache.errors import ForecacheError
+
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
 
 
 def command(
@@ -43,11 +51,44 @@ def command(
 
 
 def _start_demo() -> None:
+    """In a process of its own: its compiled code would use up a small serving process's memory."""
+    typer.echo("Filling the tenant demo with synthetic demand. The first time takes longest...")
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe(duplex=False)
+    with theirs:
+        context.Process(target=_feed_demo, args=[theirs], daemon=True).start()
+    with ours:
+        try:
+            refusal = ours.recv()
+        except EOFError:
+            refusal = "The demo's process ended before it had filled its tenant"
+    if refusal:
+        raise ForecacheError(refusal)
+
+
+def _feed_demo(filled: "Connection") -> None:
+    """Sends None once the tenant is filled, or why it cannot be. It ends when the service does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_the_service, daemon=True).start()
+
+    from forecache.api.http.json_logs import set_up_logging
     from forecache.config import load_config
     from forecache.demo.feeder import DemoFeeder
     from forecache.service import Service
 
-    typer.echo("Filling the tenant demo with synthetic demand...")
-    feeder = DemoFeeder(Service(load_config()))
-    feeder.start()
-    threading.Thread(target=feeder.keep_feeding, daemon=True).start()
+    config = load_config()
+    try:
+        feeder = DemoFeeder(Service(config))
+        feeder.start()
+    except ForecacheError as error:
+        filled.send(str(error))
+        return
+    filled.send(None)
+    set_up_logging(config.log_level)
+    feeder.keep_feeding()
+
+
+def _end_with_the_service() -> None:
+    if service := multiprocessing.parent_process():
+        service.join()
+        os._exit(0)
