@@ -69,7 +69,7 @@ def reported(service, tenant):
         ({"tenant": "nobody"}, "tenant_not_found"),
         ({"station": "../up"}, "the station id '../up' is not valid"),
         ({"room": "100"}, "--room"),
-        ({"room": "0GB"}, "--room is '0GB': it must be at least one byte"),
+        ({"room": "0GB"}, "--room is '0GB': give from 1B"),
         ({"fill_rate": "1MB"}, "--fill-rate is for a steered cache: give --room too"),
         ({"room": "1GB", "fill_window": "2-6"}, "write two times of day"),
         ({"log_format": "nonsense"}, "--log-format"),

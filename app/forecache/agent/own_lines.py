@@ -17,7 +17,7 @@ _TEXT = r'[^"\\]*+'
 _START = (
     r'([0-9a-f.:]++) - - \[(\d\d/\w{3}/\d{4}[\d:]{9} [+-]\d{4})\] "([A-Z]++) (/[^ "\\]*+) '
     rf'HTTP/\d\.\d" (\d{{3}}) (\d{{1,15}}|-) "{_TEXT}" "({_TEXT})" '
-    r"(HIT|MISS|EXPIRED|REVALIDATED|BYPASS) \w++"
+    r"(HIT|MISS|EXPIRED|REVALIDATED|BYPASS) [\w-]++"
 )
 
 

@@ -80,9 +80,11 @@ def _agent(
 
         window = FillWindow.parse(fill_window)
     return Agent(
-        room=_positive_size(room, "--room"),
+        room=None if room is None else parse_size(room, "--room"),
         fill_window=window,
-        fill_rate=_positive_size(fill_rate and fill_rate.removesuffix("/s"), "--fill-rate"),
+        fill_rate=None
+        if fill_rate is None
+        else parse_size(fill_rate.removesuffix("/s"), "--fill-rate"),
         # The agent has its own pauses between tries, which a stop can cut short.
         client=Client(server, os.environ.get("FORECACHE_KEY"), retries=0),
         cache=CacheBackend(cache_url),
@@ -95,13 +97,6 @@ def _agent(
         options=options,
         metrics_address=(metrics_host, metrics_port) if metrics_port else None,
     )
-
-
-def _positive_size(text: str | None, flag: str) -> int | None:
-    size = None if text is None else parse_size(text, flag)
-    if size == 0:
-        raise InputError(f"{flag} is {text!r}: it must be at least one byte")
-    return size
 
 
 def agent_flags(command: Callable[..., None]) -> Callable[..., None]:

@@ -50,7 +50,10 @@ def run_lab(port: int, seconds: float, stop: Event, say: Callable[[str], object]
         programs.wait_until(lambda: all(map(is_listening, [port, origin_port, *others])), "the lab")
         client = stack.enter_context(Client(url))
         _create_tenant(client)
-        _start_agents(programs, url, folder, {name: pair[1] for name, pair in ports.items()})
+        # The first may have steering compiled, which the others then need not.
+        first, *rest = [(name, control) for name, (_, control) in ports.items()]
+        for controls in ([first], rest):
+            _start_agents(programs, url, folder, dict(controls))
 
         say(f"\n  Watch the saving grow at {url}/#/tenants/{_TENANT}\n")
         say(
