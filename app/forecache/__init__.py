@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from forecache.client.http import Client
     from forecache.library.forecaster import Forecaster
     from forecache.library.solving import solve
+    from forecache.replies.overview import OverviewItem
     from forecache.replies.plans import (
         Forecast,
         ForecastItem,
@@ -20,10 +21,12 @@ if TYPE_CHECKING:
         Placement,
         PlacementItem,
         Solution,
+        Steering,
     )
     from forecache.replies.reports import Receipt
     from forecache.replies.stations import Holder, Holders, RegionItem, StationItem
     from forecache.replies.tenants import Tenant, TenantStatus
+    from forecache.replies.traffic import SlotTraffic, SourceTraffic
 
 __all__ = [
     "Client",
@@ -35,13 +38,17 @@ __all__ = [
     "Holders",
     "InputError",
     "Manifest",
+    "OverviewItem",
     "Placement",
     "PlacementItem",
     "Receipt",
     "RefusedError",
     "RegionItem",
+    "SlotTraffic",
     "Solution",
+    "SourceTraffic",
     "StationItem",
+    "Steering",
     "Tenant",
     "TenantStatus",
     "UnavailableError",
@@ -52,6 +59,7 @@ _LAZY = {
     "client.http": {"Client"},
     "library.forecaster": {"Forecaster"},
     "library.solving": {"solve"},
+    "replies.overview": {"OverviewItem"},
     "replies.plans": {
         "Forecast",
         "ForecastItem",
@@ -59,10 +67,12 @@ _LAZY = {
         "Placement",
         "PlacementItem",
         "Solution",
+        "Steering",
     },
     "replies.reports": {"Receipt"},
     "replies.stations": {"Holder", "Holders", "RegionItem", "StationItem"},
     "replies.tenants": {"Tenant", "TenantStatus"},
+    "replies.traffic": {"SlotTraffic", "SourceTraffic"},
 }
 
 

@@ -157,6 +157,7 @@ def test_sizes_and_traffic_go_in_and_come_out(client):
     assert (client.manifest("sized", "c").size, client.steering("sized", "c").sizes) == (70, [70])
     assert [(each.slot, each.saved_bytes) for each in client.traffic("sized")] == [(1, 20)]
     assert [(each.source, each.slots) for each in client.traffic_by_source("sized")] == [("c", 1)]
+    assert {each.tenant: each.saved_bytes for each in client.overview()}["sized"] == 20
     with pytest.raises(InputError, match="sizes must map"):
         client.report("sized", slot=2, counts={}, sizes=[1, 2])
 

@@ -94,6 +94,13 @@ class ServiceConnection:
         )
         if (wait := (query or {}).get("wait")) and self._http.timeout.read:
             request.extensions["timeout"]["read"] += wait
+        return self._send_with_retries(request)
+
+    def _read(self, path: str, query: dict[str, Any]) -> dict[str, Any]:
+        """A route that is no one tenant's."""
+        return self._send_with_retries(self._http.build_request("GET", path, params=query))
+
+    def _send_with_retries(self, request: httpx.Request) -> dict[str, Any]:
         for attempt in range(self._retries):
             try:
                 return self._send(request)

@@ -10,6 +10,7 @@ from forecache.client.addresses import checked_id
 from forecache.client.connection import ServiceConnection
 from forecache.client.errors import UnavailableError
 from forecache.errors import InputError
+from forecache.replies.overview import OverviewItem, OverviewPage
 from forecache.replies.plans import Forecast, Manifest, NewPlan, Placement, Steering
 from forecache.replies.reports import Receipt
 from forecache.replies.stations import Holders, RegionItem, RegionPage, StationItem, StationPage
@@ -194,6 +195,10 @@ class Client(ServiceConnection):
         query = _given(slots=slots, limit=_PAGE_ITEMS)
         reply = self._call("GET", tenant, "/traffic/sources", query=query)
         return self._typed(reply, SourceTrafficPage).items
+
+    def overview(self) -> list[OverviewItem]:
+        """The silent sources, recent scores and saving of each tenant that the key may see."""
+        return self._typed(self._read("/v1/overview", {"limit": _PAGE_ITEMS}), OverviewPage).items
 
     def _send_stations(
         self, method: str, tenant: str, stations: Mapping[str, Mapping[str, Any] | None]
