@@ -59,7 +59,9 @@ def is_hit(cache_status: str) -> bool | None:
     word = cache_status.rpartition(",")[2].strip().upper()
     if word in ("", "-"):
         return None
-    return "MISS" not in word and (word in _HITS or "HIT" in word or "UNMODIFIED" in word)
+    if "MISS" in word or "PASS" in word:  # Also Varnish's hitmiss and hitpass.
+        return False
+    return word in _HITS or "HIT" in word or "UNMODIFIED" in word
 
 
 def split_request(line: str) -> tuple[str, str]:

@@ -93,6 +93,23 @@ def test_a_host_without_a_name_is_found_in_any_place_and_pointed_out(read, line)
     assert parse_access_line(lines[0].encode()).client == "10.0.0.1"
 
 
+@pytest.mark.parametrize("word", ["hit", "hitmiss", "hitpass", "synth"])
+def test_only_a_plain_hit_of_varnish_is_a_hit(word):
+    line = f'10.0.0.1 - - {WHEN} {GET} "-" "b" {word}'
+    assert parse_access_line(line.encode()).hit is (word == "hit")
+
+
+def test_a_second_number_after_the_status_is_pointed_out(read):
+    demand = read([f'10.0.0.1 - - {WHEN} {GET} 5000 "-" "b"'])
+    assert "the first is taken for the bytes" in demand.files[0].notes[0]
+
+
+def test_a_host_that_only_one_line_names_is_kept(read):
+    lines = [f'10.0.0.1 - - {WHEN} {GET} "-" "b"'] * 400
+    lines[350] += ' host="x.org"'
+    assert read(lines, hosts="keep").contents == 2
+
+
 def test_only_a_users_successful_get_is_a_request(read):
     demand = read(
         [

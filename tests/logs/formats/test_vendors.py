@@ -188,6 +188,13 @@ def test_haproxy_takes_the_host_from_the_tls_handshake_if_none_is_captured(read)
     assert read([line], hosts="keep").slots == {START // 900: {"example.org/a": 1}}
 
 
+def test_keys_that_only_a_few_lines_have_are_heeded(read):
+    entries = [{"time": START, "url": "/a", "status": 200}] * 400
+    entries[350:352] = [entries[0] | {"host": "x.org"}, entries[0] | {"method": "POST"}]
+    demand = read(list(map(json.dumps, entries)), hosts="keep")
+    assert demand.slots == {START // 900: {"/a": 398, "x.org/a": 1}}
+
+
 def test_a_method_under_an_unusual_name_is_still_heeded(read):
     entry = {"time": START, "url": "/a", "status": 200}
     assert read([json.dumps(entry | {"how": how}) for how in ("GET", "POST")]).requests == 1

@@ -122,3 +122,10 @@ def test_bytes_that_follow_the_counts_are_each_rows_sum(read, per_row):
 def test_rounded_counts_are_not_taken_for_single_requests(read):
     with pytest.raises(InputError, match=r"the count '1\.2K' is not a number"):
         read(["date,title,views", "2025-03-01,a,1.2K", "2025-03-01,b,3M", "2025-03-02,a,950"])
+
+
+@pytest.mark.parametrize(
+    ("unit", "size"), [("megabytes", 2e6), ("kBytes", 2e3), ("mebibytes", 2**21), ("KiB", 2**11)]
+)
+def test_a_columns_unit_may_be_spelt_out(read, unit, size):
+    assert read([f"time,url,size ({unit})", f"{START},/a,2"]).sizes == {"/a": size}

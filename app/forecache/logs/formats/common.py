@@ -31,7 +31,7 @@ _ADDRESS = re.compile(r"[\d.]++|[\da-f]*+:[\da-f.:]++")
 _PROXIES = re.compile(r",\ ?[^ ,]++")
 _CACHE_STATUS = (
     r"(?<![\w/.-]) (?P<cache_status> HIT | MISS | EXPIRED | STALE | UPDATING | REVALIDATED | BYPASS"
-    r" | TCP_\w++ | hit | miss | pass | pipe ) (?![\w/.-])"
+    r" | TCP_\w++ | (?:hit)?(?:miss|pass) | hit | pipe | synth ) (?![\w/.-])"
 )
 _CACHE_STATUS_WORD = re.compile(_CACHE_STATUS, FLAGS)
 # The usual kind of line, which a block is searched for. Any other is read by itself. `re` passes
@@ -80,14 +80,21 @@ class CommonLog(LogFormat):
         return bool(_LINE.match(line) and re.search(self.sign, line))
 
     def notes(self, lines: Sequence[str]) -> list[str]:
-        rows = list(filter(None, map(self.fields, lines)))
-        for roles, row in ((self.roles(row), row) for row in rows):
-            if roles.get("host") == ["unnamed_host"]:
-                return [
-                    f"a field such as {row['unnamed_host'][:60]!r} is taken for the host that was "
-                    "asked for; if it is not, give --hosts merge or your --log-format"
-                ]
-        return [] if any("host" in self.roles(row) for row in rows) else super().notes(lines)
+        rows = filter(None, map(self.fields, reversed(lines)))
+        hosts = {names[0]: row[names[0]] for row in rows if (names := self.roles(row).get("host"))}
+        notes = [] if hosts else super().notes(lines)
+        if host := hosts.get("unnamed_host"):
+            notes.append(
+                f"a field such as {host[:60]!r} is taken for the host that was asked for; "
+                "if it is not, give --hosts merge or your --log-format"
+            )
+        afters = (found["after"] or "" for found in map(_LINE.match, lines) if found)
+        if any(word.isdecimal() for after in afters for word in after.split()):
+            notes.append(
+                "of the numbers after the status, the first is taken for the bytes sent; "
+                "if it is not, give your --log-format"
+            )
+        return notes
 
     def rare_names(self) -> list[str]:
         return ["host", "unnamed_host", "cache_status"]
@@ -99,6 +106,8 @@ class CommonLog(LogFormat):
             return None
         pattern = _USUAL_HOST + _USUAL if len(first["prefix"].split()) == 4 else _USUAL
         tails = "".join(line["tail"] for line in (first, last) if line)
+        if "host=" not in tails and "host=" in block:  # Only some lines name their host.
+            return None
         has_pairs = "=" in tails
         if tails or "cache_status" in names:
             pattern += _USUAL_HEADERS

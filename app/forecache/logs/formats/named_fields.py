@@ -54,7 +54,7 @@ class NamedJson(JsonFormat):
         return roles
 
     def rare_names(self) -> list[str]:
-        return ["args", "query", "query_string"]
+        return ["args", "query", "query_string", "method", "request_method", "host", "http_host"]
 
 
 class Logfmt(PairsFormat):

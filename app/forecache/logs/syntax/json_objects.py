@@ -49,6 +49,8 @@ def json_columns(block: str, names: Collection[str]) -> FieldColumns:
     firsts = list(
         filter(None, map(_record, block[: block.find("\n", _SAMPLE_LETTERS)].split("\n")))
     )
+    # A name that a few lines may give a value can also be that of a group, as `host` is.
+    names = [name for name in names if not firsts or not isinstance(firsts[0].get(name), dict)]
     paths = (
         next(filter(None, (_path(record, name) for record in firsts)), tuple(name.split(".")))
         for name in names

@@ -24,7 +24,7 @@ from forecache.logs.tables.roles import Roles, joined_times
 from forecache.logs.tables.table import Cells
 from forecache.sizes import MAX_SIZE, parse_size
 
-_UNIT = re.compile(r"(?i)(?<![a-z])[kmgt]i?b(?![a-z])")
+_UNIT = re.compile(r"(?i)(?<![a-z])([kmgt])(?:(i?)b|(?:ilo|ega|iga|era|[ie](bi))?bytes?)(?![a-z])")
 _SIZE = re.compile(r"(?s)^(.*?) ?([A-Za-z]*)$")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _OTHER_MARK = {".": "comma", ",": "point"}
@@ -96,7 +96,7 @@ class TableCounter:
         self._totals: Counter[str] = Counter()
         self._bad_size = ""
         unit = _UNIT.search("".join(roles.labels[at] for at in roles.columns.get("size", ())))
-        self._unit = unit[0] if unit else ""
+        self._unit = f"{unit[1]}{'i' * bool(unit[2] or unit[3])}B" if unit else ""
 
     def filled(self, cells: Cells) -> Cells:
         """With the labels that a pivot table leaves out. Rows must come in order."""
