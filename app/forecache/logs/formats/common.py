@@ -15,17 +15,17 @@ from forecache.logs.syntax.pattern import FLAGS, QUOTED, pattern_columns
 _DATE = r"(?:\d\d?/[A-Za-z]{3}/\d{4}|\d{4}-\d\d-\d\d|\d{10})"
 _LINE = re.compile(
     rf"""(?P<prefix>[^{{\n].*?) \ \[ (?P<time>{_DATE}[^\]\[]{{0,30}}) \]
-         (?P<before>\ [^"]*+ (?:"[^" ]*+"\ (?="))*+ ) "(?P<request>{QUOTED})"
+         (?P<before>\ [^"]*+ (?>(?:"[^" ]*+"\ (?="))*) ) "(?P<request>{QUOTED})"
          \ + "?(?P<status>\d{{3}}|0)"? (?!\S) (?: \ + "?(?P<sent>\d+|-)"? (?!\S) )?
          (?: (?P<after>[^"=]*+) "{QUOTED}" \ + "(?P<user_agent>{QUOTED}) "? )? (?P<tail>.*)""",
     FLAGS,
 )
 # A bare IP address in front of the client is a proxy's, and no host.
-_HOST = r"(?:[A-Za-z][\w-]*+|\d[\w-]*+(?=[\w.-]*[A-Za-z:]))(?:\.[\w-]++)*+"
+_HOST = r"(?:[A-Za-z][\w-]*+|\d[\w-]*+(?=[\w.-]*[A-Za-z:]))(?>(?:\.[\w-]++)*)"
 _VIRTUAL_HOST = re.compile(rf"({_HOST})(?::\d+)?", re.ASCII)
 # A field without a name that holds a domain name, among those in front of any name=value.
 _UNNAMED_HOST = rf"""(?:\ *+ (?:"{QUOTED}"|[^ "=\n]++))*? \ *+ "?+
-    (?P<unnamed_host> (?:[\w-]++\.)++ [A-Za-z]{{2,}}+ ) (?::\d++)?+ "?+ (?![^ \n])"""
+    (?P<unnamed_host> (?:[\w-]++\.)+ [A-Za-z]{{2,}}+ ) (?::\d++)? "?+ (?![^ \n])"""
 _FIRST_UNNAMED_HOST = re.compile(_UNNAMED_HOST, FLAGS)
 _ADDRESS = re.compile(r"[\d.]++|[\da-f]*+:[\da-f.:]++")
 _PROXIES = re.compile(r",\ ?[^ ,]++")
@@ -36,7 +36,7 @@ _CACHE_STATUS = (
 _CACHE_STATUS_WORD = re.compile(_CACHE_STATUS, FLAGS)
 # The usual kind of line, which a block is searched for. Any other is read by itself. `re` passes
 # over `.` and `[^ ]` twice as fast as over other sets, so the values are checked afterwards.
-_USUAL_HOST = rf"(?P<host>{_HOST}) (?::\d++)?+ [ ]"
+_USUAL_HOST = rf"(?P<host>{_HOST}) (?::\d++)? [ ]"
 _USUAL = r"""(?P<client>[^ ]++) \ -\ [^ ]++ \ \[ (?P<time>../.{23}) \]\ "
     (?: GET | (?P<method>[A-Z]++) ) \ (?P<target>[^ ]++) \ HTTP/.\.."\ (?P<status>...)
     \ (?P<sent>[-0-9]++) (?![^ \n])"""
@@ -116,7 +116,7 @@ class CommonLog(LogFormat):
         if "cache_status" in names:
             pattern += rf"(?= (?: .*? {_CACHE_STATUS} )? )"
         if has_pairs:
-            return pair_columns(pattern + r'(?:[^ ="\n]*+\ )*+', first["tail"], block, names)
+            return pair_columns(pattern + r'(?>(?:[^ ="\n]*+\ )*)', first["tail"], block, names)
         return pattern_columns(pattern, block, names)
 
 

@@ -11,7 +11,7 @@ ENVOY = PatternFormat(
     # Istio's fields come after the flags, and after the upstream host. Envoy escapes no quotes.
     pattern=rf"""(?:ACCESS\ )? \[(?P<time>\d{{4}}-[^\]\n]++)\] \ "{REQUEST_LINE}"
         \ (?P<status>\d++) \ \S++
-        (?:\ (?:"[^"\n]*+"|[^\d\s]\S*+))*+ \ \d++ \ (?P<sent>\d++) \ \S++ \ \S++
+        (?>(?:\ (?:"[^"\n]*+"|[^\d\s]\S*+))*) \ \d++ \ (?P<sent>\d++) \ \S++ \ \S++
         \ "(?P<x_forwarded_for>[^"\n]*+)" \ "(?P<user_agent>.*?)" \ "[^"\n]*+"
         \ "(?P<host>[^"\n]*+)" \ "[^"\n]*+"
         (?: (?:\ \S++){{3}} \ (?P<downstream_address>\S+):\d++ )?""",

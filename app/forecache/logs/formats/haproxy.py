@@ -7,7 +7,7 @@ from forecache.logs.request import AGENT_NAME
 from forecache.logs.syntax.log_format import ROLES
 from forecache.logs.syntax.pattern import REQUEST_LINE, PatternFormat
 
-_HOST = r"(?:(?:[\w-]++\.)++[A-Za-z][\w-]*+|localhost)(?::\d++)?"
+_HOST = r"(?:(?:[\w-]++\.)+[A-Za-z][\w-]*+|localhost)(?::\d++)?"
 
 HAPROXY = PatternFormat(
     name="haproxy",

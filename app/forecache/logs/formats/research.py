@@ -29,7 +29,7 @@ SECONDS = ResearchTrace(
     title="research trace",
     # A later number of nine digits would be a time, as in MovieLens's `user movie rating time`.
     pattern=r"""(?P<time>\d{1,11}+(?:\.\d++)?) [ \t,]++ (?P<target>\d++) [ \t,]++ (?P<sent>\d++)
-        (?! [ \t,]++ \d{9,10} \ *+ (?![^\n]) ) (?:[ \t,]++ -?\d++)*+ \ *+ (?![^\n])""",
+        (?! [ \t,]++ \d{9,10} \ *+ (?![^\n]) ) (?>(?:[ \t,]++ -?\d++)*) \ *+ (?![^\n])""",
     time_format="seconds",
     needs_status=False,
     is_table=True,

@@ -8,7 +8,7 @@ from forecache.logs.syntax.log_format import FieldColumns, Fields, LogFormat
 
 # Zeek writes the same line in lower case and without the colon.
 _FIELDS = re.compile(r"#(?:Fields:|fields\t)([^,;|]+)")
-_CELL = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
+_CELL = re.compile(r'"((?>(?:[^"]|"")*))"(?!\S)|(\S+)')
 
 NAMES = {
     "time": "timestamp(ms) timestamp",

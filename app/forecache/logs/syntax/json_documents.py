@@ -10,7 +10,7 @@ from forecache.errors import InputError
 _BATCH = r'\{\s*+"(?:[Rr]ecords|entries|data|results|items|logs)"\s*+:\s*+\[(?=\s*+[{\]])'
 # An array that has one object a line is read as it is.
 _START = re.compile(rf'\s*+(?:{_BATCH}|\[[ \t]*+\{{\s*+"|(?:\[\s*+)?\{{\s*\n\s*+")')
-_BETWEEN = re.compile(rf"(?:[\s,\[\]}}]++|{_BATCH})*+")
+_BETWEEN = re.compile(rf"(?:[\s,\[\]}}]++|{_BATCH})*")
 _KEY = re.compile(r'"[^"\n]*+"\s*+:\s*+')
 _LONGEST_OBJECT = 1 << 22
 _ADVICE = "`jq -c` can write its requests with one object a line, as in `jq -c '.hits[]'`"

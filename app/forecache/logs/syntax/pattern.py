@@ -7,10 +7,11 @@ from functools import cached_property, lru_cache
 
 from forecache.logs.syntax.log_format import FieldColumns, Fields, LogFormat
 
-QUOTED = r'[^"\\\n]*+(?:\\.[^"\\\n]*+)*+'
+QUOTED = r'[^"\\\n]*+(?>(?:\\.[^"\\\n]*+)*)'
 """What stands between two quotes, where a backslash escapes one."""
 REQUEST_LINE = (
-    r'(?P<method>[^ "\n]*+) \ ? (?P<target>(?:[^ "\\\n]++|\\.|\ (?!HTTP/))*+) (?:\ HTTP/[\d.]++)?'
+    r'(?P<method>[^ "\n]*+) \ ? (?P<target>(?>(?:[^ "\\\n]++|\\.|\ (?!HTTP/))*))'
+    r"(?:\ HTTP/[\d.]++)?"
 )
 FLAGS = re.VERBOSE | re.ASCII
 

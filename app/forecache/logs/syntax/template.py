@@ -167,7 +167,7 @@ def _up_to(end: str) -> str:
     if end == '"':
         return QUOTED
     if end == " ":  # After a retry, the upstream's values are lists: `502, 200 : 200`.
-        return r"[^ \n]*+(?:(?:(?<=,)\ |\ :\ )[^ \n]*+)*+"
+        return r"[^ \n]*+(?>(?:(?:(?<=,)\ |\ :\ )[^ \n]*+)*)"
     if end in ":./-_":  # These may stand within a value too.
         return r"\S*"
     return rf"[^{re.escape(end)}\n]*+"
