@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from tests.support.edge import Scripted, append, log_line, problem
@@ -38,25 +38,32 @@ def service_that_takes_no_report(request):
     return 200, {}, {**settings, "status": status}
 
 
-def record(python, folder, target):
-    log = folder / "access.log"
+@contextmanager
+def running(python, log, state, *flags):
+    """Yields the agent's process and its cache. It is killed when the block ends."""
     log.touch()
     with (
         closing(Scripted(service_that_takes_no_report)) as service,
         closing(Scripted(lambda _: (200, {}, b"body"))) as cache,
     ):
-        flags = ["--server", service.url, "--cache-url", cache.url, "--log", log]
-        flags += ["--tenant", "city", "--station", "cell", "--state-dir", folder / "state"]
+        flags += ("--server", service.url, "--cache-url", cache.url, "--log", log)
+        flags += ("--tenant", "city", "--station", "cell", "--state-dir", state)
         with subprocess.Popen([python, "-m", "forecache", "agent", *flags]) as agent:
             try:
-                wait_until(lambda: set(cache.targets("GET")) == set(HELD))
-                first = int(time.time() // SLOT_SECONDS) + 1
-                start = first * SLOT_SECONDS
-                append(log, log_line("/a", start) * 2 + log_line("/b", start + SLOT_SECONDS))
-                append(log, log_line("/film", start + 60, status=206) + log_line("/c", start + 60))
-                time.sleep(start + 2 * SLOT_SECONDS + 3 - time.time())
+                yield agent, cache
             finally:
                 agent.kill()
+
+
+def record(python, folder, target):
+    log = folder / "access.log"
+    with running(python, log, folder / "state") as (_, cache):
+        wait_until(lambda: set(cache.targets("GET")) == set(HELD))
+        first = int(time.time() // SLOT_SECONDS) + 1
+        start = first * SLOT_SECONDS
+        append(log, log_line("/a", start) * 2 + log_line("/b", start + SLOT_SECONDS))
+        append(log, log_line("/film", start + 60, status=206) + log_line("/c", start + 60))
+        time.sleep(start + 2 * SLOT_SECONDS + 3 - time.time())
     facts = {
         "slot_seconds": SLOT_SECONDS,
         "sealed": {first: {"/a": 2}, first + 1: {"/b": 1}},
@@ -71,25 +78,17 @@ def record(python, folder, target):
 
 def record_steered(python, folder, target):
     """A cache with room for three objects, which holds two hot ones and a cold one."""
-    log = folder / "steered.log"
-    log.touch()
-    with (
-        closing(Scripted(service_that_takes_no_report)) as service,
-        closing(Scripted(lambda _: (200, {}, b""))) as cache,
-    ):
-        flags = ["--server", service.url, "--cache-url", cache.url, "--log", log]
-        flags += ["--tenant", "city", "--station", "cell", "--state-dir", folder / "steered"]
-        flags += ["--room", f"{STEERED_ROOM}B", "--metrics-port", str(port := free_port())]
-        with subprocess.Popen([python, "-m", "forecache", "agent", *flags]) as agent:
-            try:
-                wait_until(lambda: read_metrics(port)["plan"], 300)
-                slot = int(time.time() // SLOT_SECONDS) + 1
-                asked = [(each, "MISS") for each in HELD] + [(each, "HIT") for each in HELD] * 20
-                for content, verdict in [*asked, ("/cold.mp4", "MISS")]:
-                    append(log, f"{log_line(content, slot * SLOT_SECONDS).strip()} {verdict}\n")
-                time.sleep((slot + 1) * SLOT_SECONDS + 3 - time.time())
-            finally:
-                agent.terminate()
+    log, port = folder / "steered.log", free_port()
+    flags = "--room", f"{STEERED_ROOM}B", "--metrics-port", str(port)
+    with running(python, log, folder / "steered", *flags) as (agent, _):
+        wait_until(lambda: read_metrics(port)["plan"], 300)
+        slot = int(time.time() // SLOT_SECONDS) + 1
+        asked = [(each, "MISS") for each in HELD] + [(each, "HIT") for each in HELD] * 20
+        for content, verdict in [*asked, ("/cold.mp4", "MISS")]:
+            append(log, f"{log_line(content, slot * SLOT_SECONDS).strip()} {verdict}\n")
+        time.sleep((slot + 1) * SLOT_SECONDS + 3 - time.time())
+        agent.terminate()
+        agent.wait()
     traffic = {"requests": 43, "hits": 40, "bytes": 215, "origin_bytes": 15, "lru_origin_bytes": 15}
     facts = {
         "room": STEERED_ROOM,

@@ -7,7 +7,6 @@ import signal
 import socket
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -92,7 +91,7 @@ def test_a_program_that_dies_is_named_and_the_others_are_stopped(own, tmp_path):
 
 
 def test_without_nginx_or_its_module_it_says_what_to_install(tmp_path, monkeypatch):
-    bare = Path(tmp_path, "nginx")
+    bare = tmp_path / "nginx"
     bare.write_text(f"#!/bin/sh\necho --modules-path={tmp_path} >&2\n")
     bare.chmod(0o755)
     for found, cause in ((None, "needs nginx"), (str(bare), "needs the purge module")):
