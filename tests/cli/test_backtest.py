@@ -209,3 +209,16 @@ def test_the_saving_names_its_tenant_settings_and_warns_if_replies_were_not_whol
     (tmp_path / "304.log").write_text("".join(map(line.format, times, replies)))
     text = " ".join(in_bytes(tmp_path / "304.log", "--predictor=decay").stdout.split())
     assert "replies sent only 25% of that" in text
+
+
+@pytest.mark.slow
+def test_the_page_leads_with_the_saving_and_charts_origin_bytes(fleet, tmp_path):
+    given = ("--station-column=station", "--group-size=2", "--fill-window=12:00-16:00")
+    text = in_bytes(fleet, *given, "--predictor=decay", "--report", tmp_path / "r.html").stdout
+    page = (tmp_path / "r.html").read_text("utf-8")
+    answer = page.partition('<p class="answer">')[2].partition("</p>")[0]
+    assert answer.startswith("Outside 12:00-16:00 UTC, Forecache would have pulled")
+    assert " ".join(text.split()).startswith(answer)
+    over_time, by_size = page.partition("<h2>The predictors")[0].split("<h2>Origin bytes")[1:]
+    assert over_time.count("<polyline") == by_size.count("<polyline") == 4
+    assert all(f">{size}</th>" in by_size for size in ("750 kB", "3 MB", "12 MB"))

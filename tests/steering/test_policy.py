@@ -197,7 +197,7 @@ def test_what_proved_uncacheable_is_not_fetched_ahead_until_it_is_seen_stored():
     policy.set_forecast(forecast({1: 0.5, 2: 0.5}))
     assert not len(policy.fills(True)[0])
     serve(policy, [11, 12], contents=[1, 2])
-    policy.forget_all()
+    policy.forget([11, 12])
     assert policy.fills(True)[0].tolist() == [1, 2]
 
 

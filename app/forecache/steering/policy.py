@@ -129,9 +129,6 @@ class SteeringPolicy:
         """The cache has lost these. Their history stays."""
         events.release_all(self.arrays, self._known(keys), False)
 
-    def forget_all(self) -> None:
-        events.release_all(self.arrays, self._table.flagged(HELD << REAL | HELD << RIVAL), False)
-
     def mark_uncacheable(self, keys: ArrayLike) -> None:
         """These objects or contents are not held, nor fetched ahead until one is seen stored."""
         keys = column(keys, np.int64)
