@@ -10,6 +10,8 @@ FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --create-home --home-dir /data forecache
 COPY --from=build /opt/forecache /opt/forecache
 ENV PATH=/opt/forecache/bin:$PATH
+# So that compiled code is kept under a read-only root too.
+ENV NUMBA_CACHE_DIR=/tmp/numba
 USER 10001
 # The SQLite file goes here if FORECACHE_DATABASE_URL is not set.
 WORKDIR /data

@@ -75,7 +75,12 @@ def page(
 
 
 def delete(service: Service, tenant: str, only_if: Precondition = UNCONDITIONAL) -> None:
-    with tenant_lock(service, tenant), service.database.write() as session:
+    # A rebuild that went on could commit its learning into a new tenant of the same name.
+    with (
+        retraining_lock(service, tenant),
+        tenant_lock(service, tenant),
+        service.database.write() as session,
+    ):
         only_if.check(tenant, tenant_row(session, tenant, lock=True))
         tenants.remove(session, tenant)
     service.cache.take(("planner", tenant))

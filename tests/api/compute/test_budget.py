@@ -1,3 +1,4 @@
+import socket
 from types import SimpleNamespace
 
 import pytest
@@ -6,11 +7,14 @@ from starlette.testclient import TestClient
 from forecache.api.app import create_app
 from forecache.api.compute import budget
 from forecache.api.compute.budget import LEAST_PROCESS_MB, MemoryBudget, MemoryGuard, memory_mb
+from forecache.api.compute.messages import Channel
 from forecache.api.compute.offloading import Offloader
+from forecache.api.compute.processes import Job
 from forecache.api.http.admission import RequestLimiter
 from forecache.api.http.problems import ProblemError
 from forecache.config import Config
 from forecache.service import Service
+from forecache.storage.errors import BusyError
 from forecache.storage.migrations import migrate
 from tests.support.api import Tenant, assert_problem
 
@@ -95,3 +99,22 @@ def test_a_body_claims_all_its_room_at_once_and_may_pass_the_total_only_alone(re
         first.release()
         second.expect(30 << 20)
         first.expect(14 << 20)
+
+
+def test_a_reply_that_finds_no_room_leaves_the_channel_usable(own):
+    def refuse(_):
+        raise ProblemError(503, "overloaded", "no room")
+
+    ours, theirs = (own(Channel(each)) for each in socket.socketpair())
+    theirs.send(bytes(70_000))
+    theirs.send("next")
+    with pytest.raises(ProblemError):
+        ours.receive(refuse)
+    assert ours.receive() == "next"
+
+
+def test_a_change_waits_for_its_tenant_before_it_takes_a_process(metro, own):
+    service = metro.client.app.state.runtime.service
+    offloader = own(Offloader(service, MemoryBudget.of(768), service.config))
+    with service.locks.hold("metro", 1), pytest.raises(BusyError, match="busy closing"):
+        offloader.run_apart("change", Job("metro", len, ("",)), wait_seconds=0.01)

@@ -12,6 +12,7 @@ from forecache.service.queries import plans, ranking
 from forecache.service.settings import TenantSettings
 from forecache.storage.errors import BusyError
 from forecache.storage.migrations import migrate
+from tests.support.api import assert_problem
 from tests.support.traffic import TALLY, shares_of
 
 SENT = {2: {"a": 3, "b": 1}, 4: {"b": 5}, 6: {"c": 2}}
@@ -97,3 +98,10 @@ def test_a_rebuild_whose_predictors_changed_meanwhile_commits_nothing(service, m
     with pytest.raises(BusyError, match="while it was being retrained"):
         retraining.rebuild(service, "t")
     assert close(service, 7, {"d": 1}) == 4
+
+
+def test_a_tenant_is_not_deleted_under_its_rebuild(client, tenant, monkeypatch):
+    monkeypatch.setattr("forecache.service.state.update.LOCK_WAIT_SECONDS", 0.01)
+    with client.service.locks.hold(f"{tenant.name}/retraining", 1):
+        assert_problem(client.delete(tenant.path), 503, "tenant_busy")
+    assert client.delete(tenant.path).status_code == 204

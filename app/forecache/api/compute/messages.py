@@ -46,10 +46,16 @@ class Channel:
             self._connection.sendall(piece)
 
     def receive(self, make_room: Callable[[int], None] = lambda _: None) -> Any:
-        """Raises EOFError if the other side is gone."""
+        """Raises EOFError if the other side is gone. A message without room is lost."""
         if len(length := self._incoming.read(8)) < 8:
             raise EOFError
-        make_room(int.from_bytes(length))
+        left = int.from_bytes(length)
+        try:
+            make_room(left)
+        except ForecacheError:
+            while left and (piece := self._incoming.read(min(left, 1 << 16))):
+                left -= len(piece)
+            raise
         try:
             return _Unpickler(self._incoming, self.service).load()
         except pickle.UnpicklingError:

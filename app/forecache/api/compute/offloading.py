@@ -24,7 +24,7 @@ class Offloader:
     """A worker's memory budget, its compute processes, and which tenants' work needs them."""
 
     def __init__(self, service: Service, budget: MemoryBudget, config: Config) -> None:
-        self.guard = MemoryGuard(service, budget)
+        self._service, self.guard = service, MemoryGuard(service, budget)
         size = 2 if budget.changing >= 2 * LEAST_PROCESS_MB else 1
         self._changing = self._reading = ComputePool(
             service, config, self.guard, budget.changing, size
@@ -53,10 +53,16 @@ class Offloader:
                 return self._done(kind, job, job.work(*arguments))
         except TooHeavyError:
             if kind != "parse":
-                self._heavy_until[kind, job.tenant] = time.monotonic() + _HEAVY_SECONDS
+                now, known = time.monotonic(), self._heavy_until.copy()
+                known = {each: end for each, end in known.items() if end > now}
+                self._heavy_until = known | {(kind, job.tenant): now + _HEAVY_SECONDS}
             raise
 
     def run_apart(self, kind: WorkKind, job: Job, wait_seconds: float) -> Any:
+        if kind == "change":
+            # A job that waited for its tenant's lock in a process would keep it from the others.
+            with self._service.locks.hold(job.tenant, wait_seconds):
+                pass
         pool = self._reading if kind in {"compute", "plan"} else self._changing
         return self._done(kind, job, pool.run(job, wait_seconds))
 

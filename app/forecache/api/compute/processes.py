@@ -14,6 +14,7 @@ from typing import Any
 from forecache.api.compute.budget import SMALL_BODY_BYTES, MemoryGuard
 from forecache.api.compute.messages import OUT_OF_MEMORY, Channel, JobOutcome
 from forecache.config import Config
+from forecache.errors import ForecacheError
 from forecache.service import Service
 from forecache.storage.errors import BusyError, DatabaseFullError
 
@@ -75,6 +76,9 @@ class ComputeProcess:
         except (EOFError, ConnectionError):
             self._process.wait()
             return None
+        except ForecacheError:
+            self.has_worked = True
+            raise
         except BaseException:
             self.kill()  # It may be halfway through a message.
             raise

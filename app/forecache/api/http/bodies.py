@@ -24,7 +24,6 @@ class BodyLimit(NamedTuple):
     advice: str
 
 
-LARGE = BodyLimit(64, "Send less at a time")
 REPORT = BodyLimit(64, "Split it into partial reports with different sources")
 CATALOG = BodyLimit(64, "Send the catalog in several PATCH requests, which add up")
 STATIONS = BodyLimit(32, "Send the stations in several PATCH requests, which add up")
@@ -33,7 +32,7 @@ SETTINGS = BodyLimit(1, "Settings take a few lines: sizes, pins and blocks go in
 KEY = BodyLimit(1, 'A new key needs only its role, as in {"role": "read"}')
 
 
-async def receive(request: Request, limit: BodyLimit = LARGE) -> bytearray:
+async def receive(request: Request, limit: BodyLimit) -> bytearray:
     admitted: AdmittedRequest = request.scope["admitted"]
     encoding = request.headers.get("content-encoding", "identity").strip().lower()
     if encoding not in {"", "identity", "gzip", "x-gzip"}:

@@ -45,6 +45,7 @@ async def send_report(request: Request, tenant: Tenant) -> Response:
     body = await bodies.receive(request, bodies.REPORT)
     slot, status, plan, awaits_plan = await batcher.store(tenant, body)
     if awaits_plan:
+        body.clear()  # A compute process empties only its own copy.
         request.scope["admitted"].release()
         plan = await pools.change.run(tenant, closing.finish, service, tenant)
     return json_reply(Receipt(slot, status, plan), 200 if status == "duplicate" else 201)

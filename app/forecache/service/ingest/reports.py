@@ -67,14 +67,8 @@ def store(service: Service, tenant: str, report: Report) -> ReportOutcome:
 def store_all(
     service: Service, tenant: str, batch: list[Report]
 ) -> list[ReportOutcome | ForecacheError]:
-    return store_encoded(service, tenant, [encode(each) for each in batch])
-
-
-def store_encoded(
-    service: Service, tenant: str, batch: Sequence[EncodedReport]
-) -> list[ReportOutcome | ForecacheError]:
     """Store reports as if one after the other, but with one wait for the disk."""
-    outcomes = _store(service, tenant, batch)
+    outcomes = _store(service, tenant, [encode(each) for each in batch])
     for outcome in outcomes:
         if isinstance(outcome, ReportOutcome):
             service.reports_counted.labels(outcome.status).inc()

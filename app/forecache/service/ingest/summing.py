@@ -56,7 +56,9 @@ class SlotSum:
 
 def by_region(region_of: Mapping[str, str], *sums: SlotSum) -> RegionCounts:
     """Every present region's part of these sums. A folded slot may hold others, which are gone."""
-    totals: dict[str, Counter[str]] = {region: Counter() for region in region_of.values()}
+    totals: dict[str, Counter[str]] = {
+        name: Counter() for name in dict.fromkeys(region_of.values())
+    }
     for each in sums:
         for region, counts in each.regions.items():
             if region in totals:
