@@ -208,3 +208,13 @@ def test_a_report_of_many_pages_is_whole_but_for_the_sizes_of_one_offs(station, 
             assert (
                 json.loads(database.execute("SELECT counts FROM reports").fetchone()[0]) == counts
             )
+
+
+@pytest.mark.parametrize(("tail", "is_whole"), [("", True), (" miss", True), (" MISS 5f", False)])
+def test_a_whole_url_that_a_user_sent_to_nginx_does_not_change_how_ids_are_fetched(
+    own, station, tail, is_whole
+):
+    append(station.log, f"{log_line('http://x.test/a', at(0)).strip()}{tail}\n")
+    station.step(at(1))
+    outbox = own(ReportOutbox(own(AgentState(station.folder, "city", "cell")), station.log, at(1)))
+    assert (outbox.logs_whole_urls, outbox.hosts.commonest) == (is_whole, ["x.test"] * is_whole)

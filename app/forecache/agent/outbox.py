@@ -25,7 +25,7 @@ from forecache.agent.tailer import LogCursor, LogTailer, check_readable
 from forecache.ids import MAX_OBJECT_BYTES
 from forecache.logs.content_ids import split_content
 from forecache.logs.options import ReadOptions
-from forecache.logs.request import FirstRanges, is_demand
+from forecache.logs.request import FirstRanges, Request, is_demand
 
 if TYPE_CHECKING:
     from forecache.agent.steered.cache import SteeredCache
@@ -207,8 +207,7 @@ class ReportOutbox:
 
     def _take(self, lines: list[LogLine], stray: bool, now: float) -> None:
         seconds = self._slots.seconds
-        # Anyone can send nginx a whole URL, so the recent lines vote.
-        votes = sum(1 if line.request.target.startswith("http") else -1 for line in lines)
+        votes = sum(_whole_url_vote(line.request) for line in lines if is_demand(line.request))
         self._position.whole_url_lead = min(max(self._position.whole_url_lead + votes, -999), 999)
         if history_before := self._position.history_before:
             lines = [line for line in lines if line.time >= history_before // seconds * seconds]
@@ -265,6 +264,11 @@ class ReportOutbox:
         self._position.cursors = [replace(cursor) for cursor in self._tailer.cursors]
         self._position.hosts = self.hosts.commonest
         _save(database, "position", self._position)
+
+
+def _whole_url_vote(request: Request) -> int:
+    """Anyone can send nginx a whole URL. Its cache status, in capitals, gives such a line away."""
+    return 1 if request.target.startswith("http") and not request.cache_status.isupper() else -1
 
 
 def _save(database: sqlite3.Connection, name: str, value: object) -> None:
