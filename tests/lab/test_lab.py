@@ -58,7 +58,12 @@ class Lab:
 
     def close(self):
         self.process.terminate()
-        self.process.wait()
+        try:
+            self.process.wait(30)
+        except subprocess.TimeoutExpired:
+            for pid in [*self.programs(), self.process.pid]:
+                os.kill(pid, signal.SIGKILL)
+            self.process.wait()
 
 
 @pytest.mark.slow

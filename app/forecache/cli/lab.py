@@ -1,7 +1,8 @@
 """`forecache lab`."""
 
 import signal
-from threading import Event
+from queue import SimpleQueue
+from threading import Event, Thread
 from typing import Annotated
 
 from typer import Option, echo
@@ -16,8 +17,15 @@ def command(
     """Run three real nginx stations with agents and viewers, and show the saving."""
     from forecache.lab.network import run_lab
 
-    stop = Event()
-    # No signal raises, so a second Ctrl-C cannot cut the cleaning short.
+    stop, signals = Event(), SimpleQueue[int]()
+
+    def stop_at_signal() -> None:
+        signals.get()
+        stop.set()
+
+    Thread(target=stop_at_signal, daemon=True).start()
+    # No signal raises, so a second Ctrl-C cannot cut the cleaning short. Nor may a handler set the
+    # event: it can run while this thread holds the event's lock.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: stop.set())
+        signal.signal(number, lambda received, _: signals.put(received))
     run_lab(port, minutes * 60, stop, echo)
