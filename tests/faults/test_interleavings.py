@@ -4,7 +4,8 @@ Neither takes the tenant's lock, as when the connection that held it has been cu
 meet these moments too rarely to be tested on them.
 """
 
-from contextlib import closing, nullcontext, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
+from functools import partial
 from itertools import count
 
 import pytest
@@ -45,17 +46,26 @@ def services(database_url):
 
 def interrupted(service, work, point, interruption):
     """Do the work, with the interruption before its transaction `point`. False if it has fewer."""
-    connect, points = service.database.read, count()
+    database, points, depth = service.database, count(), 0
 
-    def read():
-        if next(points) == point:
+    @contextmanager
+    def preceded(transaction):
+        nonlocal depth
+        # A write takes its turn and then calls `read`, which is no new transaction.
+        if not depth and next(points) == point:
             interruption()
-        return connect()
+        with ExitStack() as entered:
+            depth += 1
+            try:
+                session = entered.enter_context(transaction())
+            finally:
+                depth -= 1
+            yield session
 
-    service.database.read = read
+    database.read, database.write = (partial(preceded, t) for t in (database.read, database.write))
     with suppress(BusyError):
         work()
-    del service.database.read
+    del database.read, database.write
     return next(points) > point
 
 

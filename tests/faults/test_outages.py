@@ -4,6 +4,7 @@ import resource
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from random import Random
 from types import SimpleNamespace
 
 import psycopg
@@ -12,7 +13,7 @@ import pytest
 from tests.support import postgres
 from tests.support.api import Tenant, assert_problem
 from tests.support.cluster import Cluster
-from tests.support.processes import require, wait_until
+from tests.support.processes import children, require, wait_until
 from tests.support.proxy import DatabaseProxy
 from tests.support.server import Server
 from tests.support.traffic import (
@@ -93,11 +94,16 @@ def sqlite_full(rig, room=0):
         wait_until(lambda: not connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0])
     process = rig.server.process.pid
     before = resource.prlimit(process, resource.RLIMIT_FSIZE)
-    resource.prlimit(process, resource.RLIMIT_FSIZE, (room, before[1]))
+
+    def limit(sizes):
+        for each in (process, *children(process)):
+            resource.prlimit(each, resource.RLIMIT_FSIZE, sizes)
+
+    limit((room, before[1]))
     try:
         yield
     finally:
-        resource.prlimit(process, resource.RLIMIT_FSIZE, before)
+        limit(before)
 
 
 def assert_unavailable(reply):
@@ -165,8 +171,9 @@ def test_an_outage_gives_503_and_the_service_recovers_by_itself(request, outage,
 @pytest.mark.parametrize("kind", ["sqlite", "postgres"])
 def test_a_slot_whose_plan_found_no_room_closes_by_itself_once_there_is_some(request, kind):
     rig = request.getfixturevalue(f"on_{kind}")
-    # A plan for this many takes 320 kB, and a small report a few pages.
-    first = dict.fromkeys(map(str, range(40_000)), 1)
+    # A plan for this many takes over 200 kB, even compressed, and a small report a few pages.
+    steps = [step / 2**36 for step in Random(0).sample(range(2**36), 20_000)]
+    first = {f"{sign}{n}": 1 + sign * step for n, step in enumerate(steps) for sign in (1, -1)}
     full = sqlite_full(rig, 200_000) if kind == "sqlite" else postgres_full(rig, ["plans"])
     with rig.server.client() as client:
         tenant = Tenant(client, "half-closed")

@@ -112,6 +112,7 @@ def test_a_git_url_installs_the_same_files_as_a_wheel_and_every_command_works(im
     forecache("reproduce", "--runs", "2")
     assert list(tmp_path.glob("reproduction/*.png"))
     forecache("migrate")
+    assert "/#/tenants/lab" in forecache("lab", "--port=0", "--minutes=0")
 
     origin = own(Origin())
     cache = own(start_cache("nginx", tmp_path / "nginx", origin.url, "10MB"))

@@ -7,6 +7,7 @@ import re
 import shlex
 import socket
 import subprocess
+import time
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -102,7 +103,17 @@ class RunningCache:
         return self.request(target, "HEAD", headers, self.control_port, **more).status != 504
 
     def logged_lines(self):
-        """Every line about the requests that have been answered so far."""
+        """Every line about the requests that have been answered so far.
+
+        A server logs after it has answered, so another thread's line can overtake an earlier one.
+        """
+        before, lines = None, self._lines_before_a_mark()
+        while lines != before:
+            time.sleep(0.03)
+            before, lines = lines, self._lines_before_a_mark()
+        return lines
+
+    def _lines_before_a_mark(self):
         mark = f"/mark-{os.urandom(8).hex()}"
 
         def mark_is_logged():

@@ -124,7 +124,7 @@ def test_a_line_says_whether_the_reply_was_stored(
     origin.put(path, lambda _: (status, headers, b"body"))
     before = cache.disk_bytes()
     cache.request(path)
-    lookups = new_lookups()
+    lookups = wait_until(new_lookups)
     assert {each.stored for each in lookups} == {cache.disk_bytes() > before}
 
 
