@@ -16,22 +16,37 @@ for _name in [name for name in os.environ if name.startswith("FORECACHE_")]:
 # Whole folders and files that count as marked `slow`, longest first.
 SLOW = (
     "tests/packaging/",
-    "tests/cli/test_reproduce.py",
-    "tests/faults/",
     "tests/dashboard/",
+    "tests/cli/test_reproduce.py",
+    "tests/agent/steered/test_steering.py",
+    "tests/faults/",
     "tests/contract/test_schemathesis.py",
     "tests/contract/test_report_rules.py",
+    "tests/lab/",
+    "tests/soak/",
+    "tests/test_docs.py",
     "tests/cli/test_serve.py",
     "tests/placement/test_optimality.py",
     "tests/api/http/test_limits.py",
     "tests/agent/test_end_to_end.py",
     "tests/agent/test_command.py",
     "tests/agent/test_deploy.py",
-    "tests/test_docs.py",
     "tests/demo/test_feeder.py",
     "tests/api/test_operations.py",
     "tests/api/test_behind_nginx.py",
+    "tests/api/test_waiting.py",
+    "tests/library/test_library.py",
+    "tests/cli/test_import.py",
+    "tests/cli/test_backtest.py",
+    "tests/client/test_client.py",
+    "tests/service/state/test_resuming.py",
+    "tests/predictors/paper/test_least_squares.py",
+    "tests/contract/test_extremes.py",
+    "tests/backtest/test_report.py",
+    "tests/radio/test_simulation.py",
 )
+# A file's tests go to one worker, and so do those of these folders, which share a costly server.
+ONE_WORKER = ("tests/dashboard/",)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -50,6 +65,15 @@ def pytest_collection_modifyitems(items):
         )
         if rank(item) < len(SLOW) or on_postgres:
             item.add_marker(pytest.mark.slow)
+        file = item.nodeid.partition("::")[0]
+        group = next((folder for folder in ONE_WORKER if file.startswith(folder)), file)
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
+def pytest_xdist_auto_num_workers(config):
+    """More than the cores if slow tests run, since those wait for clocks and other programs."""
+    per_core = 1 if config.option.markexpr == "not slow" else 2
+    return min(per_core * (os.cpu_count() or 1), 8)
 
 
 def pytest_terminal_summary(terminalreporter):
