@@ -54,6 +54,14 @@ def test_a_loss_is_said_as_plainly_as_a_saving(dashboard, tenant):
     expect(dashboard.rows("Tenants").filter(has_text=tenant.name)).to_contain_text("Loses to LRU")
 
 
+def test_a_loss_of_a_few_downloads_is_shown_but_is_no_trouble(dashboard, tenant):
+    traffic = {"bytes": 10**6, "origin_bytes": 600_000, "lru_origin_bytes": 200_000}
+    tenant.create().report(1, {"a": 1}, traffic=traffic)
+    dashboard.open(tenant.name)
+    expect(dashboard.tile("Lost")).to_have_text("400 kB")
+    expect(dashboard.findings()).to_have_text(["Plans are on time"])
+
+
 def test_traffic_without_a_shadow_lru_claims_no_saving(dashboard, tenant):
     tenant.create().report(1, {"a": 1}, traffic={"bytes": 5000, "origin_bytes": 999})
     dashboard.open(tenant.name)

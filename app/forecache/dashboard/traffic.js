@@ -24,6 +24,9 @@ export function saving(sums) {
 // Any two caches differ a little by chance, and one station more than a network.
 const NETWORK_LOSS = -0.01;
 const STATION_LOSS = -0.05;
+// The checks of `forecache doctor` download up to this much, which counts as fetched ahead.
+const SMALL_LOSS_BYTES = -100e6;
 
-export const networkLoses = (sums) => saving(sums) < NETWORK_LOSS;
-export const stationLoses = (sums) => saving(sums) < STATION_LOSS;
+const loses = (share) => (sums) => saving(sums) < share && sums.saved_bytes < SMALL_LOSS_BYTES;
+export const networkLoses = loses(NETWORK_LOSS);
+export const stationLoses = loses(STATION_LOSS);
