@@ -44,6 +44,13 @@ SLOW = (
     "tests/contract/test_extremes.py",
     "tests/backtest/test_report.py",
     "tests/radio/test_simulation.py",
+    "tests/api/test_plans.py",
+    "tests/api/test_manifests.py",
+    "tests/api/http/test_bodies.py",
+    "tests/logs/formats/test_vendors.py",
+    "tests/predictors/test_auto.py",
+    "tests/predictors/paper/test_kwik.py",
+    "tests/backtest/test_regions.py",
 )
 # A file's tests go to one worker, and so do those of these folders, which share a costly server.
 ONE_WORKER = ("tests/dashboard/",)
