@@ -77,9 +77,19 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group(group))
 
 
+def is_quick(config):
+    return config.option.markexpr == "not slow"
+
+
+def pytest_ignore_collect(collection_path, config):
+    """Even importing the slow tests takes seconds."""
+    slow = (config.rootpath / path for path in SLOW)
+    return True if is_quick(config) and any(map(collection_path.is_relative_to, slow)) else None
+
+
 def pytest_xdist_auto_num_workers(config):
     """More than the cores if slow tests run, since those wait for clocks and other programs."""
-    per_core = 1 if config.option.markexpr == "not slow" else 2
+    per_core = 1 if is_quick(config) else 2
     return min(per_core * (os.cpu_count() or 1), 8)
 
 
