@@ -121,7 +121,7 @@ class RunningCache:
             return self.log.exists() and mark in self.log.read_text()
 
         wait_until(mark_is_logged)
-        return [line for line in self.log.read_text().splitlines() if " /mark-" not in line]
+        return [line for line in self.log.read_text().splitlines() if "/mark-" not in line]
 
     def restart(self):
         self.close()
