@@ -24,6 +24,21 @@ def test_it_hits_exactly_when_a_plain_lru_does_through_new_sizes_losses_and_rest
             cache.restore(state)
 
 
+def test_it_lists_what_a_plain_lru_pushed_out_and_did_not_store_again():
+    random, cache, plain = np.random.default_rng(0), LruCache(1000), {}
+    for _ in range(100):
+        keys, sizes = random.zipf(1.2, 20) % 100, random.integers(1, 200, 20)
+        pushed_out = set()
+        for key, size in zip(keys.tolist(), sizes.tolist(), strict=True):
+            plain.pop(key, None)
+            plain[key] = size
+            while sum(plain.values()) > 1000:
+                pushed_out.add(oldest := next(iter(plain)))
+                del plain[oldest]
+        assert cache.serve_evicting(keys, sizes).tolist() == sorted(pushed_out - plain.keys())
+    assert cache.serve_evicting([1000], [1001]).tolist() == []
+
+
 def test_an_unknown_size_keeps_the_known_one_or_takes_the_mean():
     cache = LruCache(1000)
     cache.serve([1, 2, 1, 3], [10, 30, -1, -1])

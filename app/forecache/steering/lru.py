@@ -54,6 +54,15 @@ class LruCache:
             _serve_all(self.arrays, rows, sizes[part], hits[part])
         return hits
 
+    def serve_evicting(self, keys: ArrayLike, sizes: ArrayLike) -> Integers:
+        """As `serve`, but returns the keys that these requests have pushed out."""
+        keys = column(keys, np.int64)
+        rows = self.rows_for(keys)
+        oldest = np.empty(self.arrays.station["held"][0] + len(rows), np.int64)
+        count = _serve_listing(self.arrays, rows, column(sizes, np.int64, len(keys)), oldest)
+        entries = self.arrays.objects[oldest[:count]]
+        return np.unique(entries["key"][entries["size"] == 0])
+
     def rows_for(self, keys: Integers) -> Integers:
         """Find or add rows. They, and `arrays`, are good until the next call."""
         if self._count + len(keys) > len(self.arrays.objects):
@@ -116,12 +125,17 @@ def _unlink(station: Any, entries: Records, entry: Any) -> None:
 
 
 @compiled_part
+def _size_to_store(station: Any, entry: Any, size: int) -> int:
+    if size < 0:
+        size = entry.size or station.used // max(station.held, 1)
+    return max(size, 1)
+
+
+@compiled_part
 def serve_lru(arrays: LruArrays, row: int, size: int) -> bool:
     """Take one request, and say whether its object was held."""
     station, entries, entry = arrays.station[0], arrays.objects, arrays.objects[row]
-    if size < 0:
-        size = entry.size or station.used // max(station.held, 1)
-    hit, size = bool(entry.size), max(size, 1)
+    hit, size = bool(entry.size), _size_to_store(station, entry, size)
     if hit:
         _unlink(station, entries, entry)
     if size <= station.room:
@@ -142,6 +156,22 @@ def serve_lru(arrays: LruArrays, row: int, size: int) -> bool:
 def _serve_all(arrays: LruArrays, rows: Integers, sizes: Integers, hits: Mask) -> None:
     for index in range(len(rows)):
         hits[index] = serve_lru(arrays, rows[index], sizes[index])
+
+
+@compiled
+def _serve_listing(arrays: LruArrays, rows: Integers, sizes: Integers, oldest: Integers) -> int:
+    """Writes to `oldest` the rows that had to make room, and returns how many."""
+    station, entries, count = arrays.station[0], arrays.objects, 0
+    for index in range(len(rows)):
+        row = rows[index]
+        size = _size_to_store(station, entries[row], sizes[index])
+        if entries[row].size:
+            _unlink(station, entries, entries[row])
+        while size <= station.room < station.used + size:
+            oldest[count], count = station.oldest, count + 1
+            _unlink(station, entries, entries[station.oldest])
+        serve_lru(arrays, row, size)
+    return count
 
 
 @compiled

@@ -91,6 +91,12 @@ class SteeringPolicy:
         rows = self._table.flagged(HELD)
         return self._table.objects["key"][rows], self._table.objects["size"][rows]
 
+    def held_by_recency(self) -> tuple[Integers, Integers]:
+        """As `held`, the least recently requested first."""
+        objects, rows = self._table.objects, self._table.flagged(HELD)
+        rows = rows[np.argsort(objects["requested_at"][rows])]
+        return objects["key"][rows], objects["size"][rows]
+
     def holds(self, keys: ArrayLike) -> Mask:
         rows = find_rows(self.arrays.table, self.arrays.objects, keys)
         held = rows >= 0

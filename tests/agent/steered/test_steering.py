@@ -145,6 +145,18 @@ def test_a_film_that_is_not_worth_keeping_stays_while_it_is_watched(steer, origi
     assert sum(request.sent for request in origin.asked(film)) == 3 * MIB
 
 
+def test_the_agent_knows_what_varnish_has_evicted_to_store_a_large_object(steer):
+    agent = steer("varnish")
+    hot, large = objects("hot", 49), objects("large", 2, 900_000)
+    agent.play(hot * 4, burst=7)
+    for number, target in enumerate(large, 1):
+        agent.play([target])
+        figures = agent.settle(len(hot) * 4 + number)
+        assert figures["held_objects"] == sum(map(agent.cache.holds, hot + large))
+        assert agent.cache.disk_bytes() <= ROOM
+    assert not all(map(agent.cache.holds, hot))
+
+
 def test_tokens_never_reach_the_service_and_their_copies_are_purged(steer, service):
     agent = steer(options=ReadOptions(ignore_param=("token",)))
     targets = [f"/sized/{SIZE}/film?token=secret{number}&v=2" for number in range(80)]

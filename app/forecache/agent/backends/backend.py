@@ -30,6 +30,8 @@ class CacheInfo(NamedTuple):
     neighbours: bool = False
     folder: str | None = None
     """None too if the store is in memory."""
+    evicts_at: int | None = None
+    """The bytes beyond which it evicts at once, to store a miss."""
 
 
 class CacheBackend:
@@ -60,15 +62,17 @@ class CacheBackend:
             said = response.headers
         name = said.get("Forecache-Server", said.get("Server", "")).partition("/")[0].lower()
         self._server = SERVERS.get(name, self._server)
-        room, slice_size, neighbours = (
+        room, slice_size, neighbours, evicts_at = (
             int(value) if (value := said.get(f"Forecache-{word}", "")).isdecimal() else 0
-            for word in ("Room", "Slice", "Neighbours")
+            for word in ("Room", "Slice", "Neighbours", "Evicts-At")
         )
         log, folder = (
             said.get(f"Forecache-{word}", "").encode("latin-1").decode(errors="replace") or None
             for word in ("Log", "Folder")
         )
-        self._info = CacheInfo(name, room or None, slice_size or None, log, neighbours > 0, folder)
+        self._info = CacheInfo(
+            name, room or None, slice_size or None, log, neighbours > 0, folder, evicts_at or None
+        )
         return self._info
 
     def status_of(

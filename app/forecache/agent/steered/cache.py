@@ -20,6 +20,7 @@ from forecache.agent.steered.forecasts import StationPlan
 from forecache.agent.steered.losses import LossDetector
 from forecache.agent.steered.meter import TrafficMeter
 from forecache.agent.steered.monitor import CacheMonitor
+from forecache.agent.steered.own_evictions import OwnEvictions
 from forecache.agent.steered.purger import Purger
 from forecache.agent.steered.sightings import Sighting, SightingReader
 from forecache.agent.steered.snapshot import load_snapshot, save_snapshot
@@ -58,7 +59,8 @@ class SteeredCache:
         self._reader = SightingReader(backend, self._table, merges_hosts)
         self._meter = TrafficMeter(shadow)
         self._losses = LossDetector()
-        self._purger = Purger(backend, self._policy, self._table)
+        self._own_evictions = OwnEvictions(self._policy)
+        self._purger = Purger(backend, self._policy, self._table, self._own_evictions)
         self._downloads = downloads
         self._filler = Filler(self._policy, self._table, self._downloads, hosts)
         self._inbox = SimpleQueue[StationPlan]()
@@ -147,9 +149,7 @@ class SteeredCache:
                 uncacheable.add(sighting.key)
                 if not (sighting.has_token or sighting.before):
                     uncacheable.add(sighting.content)
-        stored = [not sighting.lookup.from_neighbour for sighting in requested]
-        self._policy.serve(*_columns(requested), stored=stored)
-        self._policy.filled(*_columns(filled))
+        self._tell_policy(requested, filled)
         self._policy.mark_uncacheable(list(uncacheable))
         unstored = [each for each in sightings if each.before and each.key in uncacheable]
         # nginx keeps the old file of an entry whose new reply it did not store.
@@ -163,6 +163,16 @@ class SteeredCache:
         settled = [each for each in requested if not self._purger.is_leaving(each.key)]
         if (until := self._losses.lost_until(settled, self._policy.held_count)) is not None:
             self._forget_lost(until)
+
+    def _tell_policy(self, requested: list[Sighting], filled: list[Sighting]) -> None:
+        evicted = self._own_evictions.caused_by(requested + filled, self._monitor.evicts_at)
+        self._policy.forget(evicted)
+        stored = [not sighting.lookup.from_neighbour for sighting in requested]
+        self._policy.serve(*_columns(requested), stored=stored)
+        self._policy.filled(*_columns(filled))
+        # Some were asked for in these very lines, before they went.
+        self._policy.forget(evicted)
+        self._table.remove(evicted)
 
     def _take_news(self) -> None:
         while not self._inbox.empty():
@@ -195,6 +205,7 @@ class SteeredCache:
             keys = [row.key for row in rows]
             self._policy.forget(keys)
             self._meter.shadow.forget(keys)
+            self._own_evictions.note_gone(keys)
             self._table.remove(keys)
             self._downloads.note_lost([*keys, *(row.content for row in rows)])
             count += len(keys)

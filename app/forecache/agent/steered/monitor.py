@@ -14,6 +14,7 @@ class CacheMonitor:
         self.is_up = False
         self.logs_fills = True
         """Whether the agent's own downloads show in the cache's log."""
+        self.evicts_at: int | None = None
         self._backend, self._room = backend, room
         self._failures = FailureLog("the cache can be steered again")
 
@@ -28,7 +29,7 @@ class CacheMonitor:
             self.is_up = False
             self._failures.report(f"--cache-url takes no PURGE, so nothing is steered: {error}")
             return _CHECK_SECONDS
-        self.is_up, self.logs_fills = True, info.log is not None
+        self.logs_fills, self.evicts_at, self.is_up = info.log is not None, info.evicts_at, True
         if info.room and info.room < self._room:
             self._failures.report(
                 f"the cache is configured for {format_size(info.room)}, less than --room, so it "

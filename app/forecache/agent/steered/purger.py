@@ -14,6 +14,7 @@ from forecache.agent.backends import CacheBackend, CacheUnreachableError, Object
 from forecache.agent.failure_log import FailureLog
 from forecache.agent.jobs import IDLE_SECONDS
 from forecache.agent.steered.entries import EntryTable, StoredEntry, entry_keys
+from forecache.agent.steered.own_evictions import OwnEvictions
 from forecache.agent.steered.recent import RecentItems
 from forecache.agent.steered.sightings import Sighting
 from forecache.steering import SteeringPolicy
@@ -36,9 +37,12 @@ class Purger:
     further range would fetch it again. The policy's room shrinks by as much in the meantime.
     """
 
-    def __init__(self, backend: CacheBackend, policy: SteeringPolicy, table: EntryTable) -> None:
+    def __init__(
+        self, backend: CacheBackend, policy: SteeringPolicy, table: EntryTable, own: OwnEvictions
+    ) -> None:
         self.totals = Counter(purges=0, empty_purges=0, failed_purges=0)
         self._backend, self._policy, self._table = backend, policy, table
+        self._own_evictions = own
         self._room = policy.room
         self._waiting: dict[int, None] = {}
         self._postponed: dict[int, int] = {}
@@ -153,6 +157,7 @@ class Purger:
         if keys:
             self._policy.forget(np.array(list(keys), np.int64))
             self._table.remove(keys)
+            self._own_evictions.note_gone(keys)
 
     def _notice_range(self, sighting: Sighting, row: StoredEntry) -> None:
         request = sighting.line.request
