@@ -249,3 +249,18 @@ def test_the_models_totals_follow_objects_into_and_out_of_the_forecast():
     followed = state["classes"]["total"].copy()
     recount(policy.arrays, 0)
     assert followed == pytest.approx(state["classes"]["total"], rel=1e-3, abs=1e-2)
+
+
+def test_a_large_cache_keeps_its_next_victims_once_they_are_asked_for_again():
+    count, film = 40_000, np.arange(1, 301)
+    policy = SteeringPolicy(room=count * 100)
+
+    def ask(*keys):
+        policy.serve(np.concatenate(keys), [100] * sum(map(len, keys)))
+
+    # The second half shows that objects come back, so that newcomers are let in.
+    ask(np.arange(count), np.tile(np.arange(count // 2, count), 2), [count])
+    assert policy.take_evictions().tolist() == [0]
+    ask(film, film, np.arange(200) + 2 * count)
+    assert policy.holds(film).all()
+    assert len(policy.take_evictions()) == 200

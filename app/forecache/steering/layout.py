@@ -32,6 +32,8 @@ AT_NEIGHBOUR = 256
 """A neighbour served its last request."""
 FILLED = 512
 """Fetched ahead since the last forecast."""
+REQUESTED = 1024
+"""Since its worth was last put in a heap."""
 
 # 64 bytes: one line of a processor's cache.
 OBJECT = np.dtype(

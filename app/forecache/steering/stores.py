@@ -19,12 +19,18 @@ from forecache.steering.layout import (
     PINNED,
     QUEUED,
     REAL,
+    REQUESTED,
     RIVAL,
     PolicyArrays,
 )
 from forecache.steering.model import worth
 
 _SCORES_PER_REQUEST = 8
+# The least rise of the weights outdates every score, and finding the exact victim then means
+# checking much of the heap. So in a larger heap than this, once a few have been checked, one will
+# do that is about as low as the lowest of those: within a share that grows with each check. That
+# is never one whose score a request has outdated, as a whole film's segments can be at once.
+_EXACT_UP_TO, _FEWEST_CHECKS, _CHECK_SLACK = 10_000, 4, 0.001
 # The lead is a sum over about this many requests that only one store held.
 _LEAD_MEMORY = 2000
 # The leads, in standard deviations, at which the real store turns to recency and back to worth.
@@ -67,6 +73,8 @@ def admit(arrays: PolicyArrays, store: int, row: int) -> None:
             parent = (place - 1) // 2
             heap[place].score, heap[place].row, place = heap[parent].score, heap[parent].row, parent
         heap[place].score, heap[place].row = value, row
+    elif store != station.lru_store:
+        item.flags |= REQUESTED
     item.flags |= (HELD | QUEUED) << store
 
 
@@ -93,6 +101,8 @@ def _renew_scores(arrays: PolicyArrays, store: int) -> None:
     length = station.queued[store]
     for place in range(length - 1, -1, -1):
         row = int(heap[place].row)
+        if store != station.lru_store:
+            arrays.objects[row].flags &= ~REQUESTED
         _sink(heap, length, place, score(arrays, store, arrays.objects[row]), row)
     station.ranked_at[store] = station.requests
 
@@ -107,15 +117,23 @@ def make_room(arrays: PolicyArrays, store: int) -> None:
     if station.ranked_at[store] == NEVER or (by_worth and age * _SCORES_PER_REQUEST > end):
         _renew_scores(arrays, store)
     # What leaves the heap is set down behind it, so the last to leave comes first there.
-    length = end
+    length, is_exact = end, not by_worth or end <= _EXACT_UP_TO
+    checks, lowest = 0, math.inf
     while station.used[store] > station.room:
         row = heap[0].row
         item = arrays.objects[row]
         held = item.flags & (HELD << store)
         value = score(arrays, store, item) if held else -math.inf
-        if value > heap[0].score:
+        is_outdated = value > heap[0].score
+        if is_outdated and not is_exact and not item.flags & REQUESTED:
+            is_outdated = checks < _FEWEST_CHECKS or value >= lowest * (1 + _CHECK_SLACK * checks)
+            checks, lowest = checks + 1, min(lowest, value)
+        if by_worth:
+            item.flags &= ~REQUESTED
+        if is_outdated:
             _sink(heap, length, 0, value, row)
             continue
+        checks, lowest = 0, math.inf
         length -= 1
         _sink(heap, length, 0, heap[length].score, heap[length].row)
         heap[length].row = row if held else -1
