@@ -55,7 +55,9 @@ def new_lookups(cache, backend, origin):
 
 def test_the_control_port_describes_its_cache(cache, backend, origin):
     slices, folder = (MIB, str(cache.folder / "cache")) if cache.server == "nginx" else (None, None)
-    assert backend.info() == (cache.server, 100_000_000, slices, str(cache.log), False, folder)
+    evicts_at = 104_000_000 if cache.server == "varnish" else None
+    expected = cache.server, 100_000_000, slices, str(cache.log), False, folder, evicts_at
+    assert backend.info() == expected
     assert not [each for each in origin.requests if each.method == "PURGE"]
 
 
@@ -215,7 +217,7 @@ def test_a_cache_of_the_operators_own_can_be_purged_past_its_limit_of_requests(
 ):
     backend = own(CacheBackend(own(Nginx(tmp_path / "nginx", origin.port)).agent_url))
     entries = [CacheEntry("", b"/sized/9/%d" % number) for number in range(1500)]
-    assert backend.info() == ("nginx", None, None, None, False, None)
+    assert backend.info() == ("nginx", None, None, None, False, None, None)
     assert backend.holds(entries[0]) is None
     for number in (3, 1000, 1499):
         backend.fetch(entries[number])
