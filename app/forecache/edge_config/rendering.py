@@ -18,7 +18,7 @@ _KEYS_PER_MEGABYTE = 7000
 def nginx_config(settings: EdgeSettings) -> str:
     """One file to include in nginx's `http {}`."""
     # nginx's names are global. With the control port in them, one nginx can hold several caches.
-    # Variables get a short prefix: with many long names, nginx warns that their hash is too small.
+    # A variable's name stays within 14 characters, or nginx may warn that their hash is too small.
     port = settings.control.port
     source = _template("nginx.conf").replace("$forecache_", f"$fc{port}_")
     source = re.sub(r"\bforecache_", f"forecache{port}_", source)
