@@ -84,6 +84,13 @@ def problems(results):
     return found
 
 
+def miss_then_hit(cache):
+    """In the log too, where one worker's line can overtake another's."""
+    for expected in ("MISS", "HIT"):
+        assert cache.request("/sized/99/a").cache_status == expected
+        cache.logged_lines()
+
+
 def assert_only(results, check, outcome, words):
     assert list(problems(results)) == [check], results
     assert results[check][0] == outcome
@@ -236,14 +243,14 @@ def test_the_released_configuration_passes_only_without_room(own, examine, origi
 
 def test_the_guides_lines_for_an_nginx_of_ones_own_pass(own, examine, origin, tmp_path):
     cache = own(own_nginx(tmp_path / "n", origin.url))
-    assert [cache.request("/sized/99/a").cache_status for _ in "ab"] == ["MISS", "HIT"]
+    miss_then_hit(cache)
     results = examine(cache)
     assert (problems(results), results["purge"][0]) == ({}, "ok")
 
 
 def test_a_purge_with_another_key_than_the_users_fails(own, examine, origin, tmp_path):
     cache = own(own_nginx(tmp_path / "n", origin.url, users_key="$host$request_uri"))
-    assert [cache.request("/sized/99/a").cache_status for _ in "ab"] == ["MISS", "HIT"]
+    miss_then_hit(cache)
     assert_only(examine(cache), "purge", "FAILED", "the same key")
 
 
