@@ -5,11 +5,12 @@ import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import psycopg
+from sqlalchemy import make_url
 
-from forecache.storage import Database
+from forecache.storage import Database, tenants
 from forecache.storage.locks import TenantLocks
 from forecache.storage.migrations import migrate
 from tests.support.api import Tenant, assert_problem, running_app
@@ -65,18 +66,65 @@ def test_a_lease_outlasts_its_term_while_its_holder_runs(postgres_url):
         assert run_sql(postgres_url, "SELECT * FROM leases") == []
 
 
-def test_a_writer_that_is_paused_within_a_statement_loses_the_tenants_row(postgres_url):
+def _leave_an_answer_unread(connection):
+    connection.pgconn.send_query(b"SELECT repeat('x', 1000) FROM generate_series(1, 30000)")
+
+
+def _leave_a_statement_unfinished(connection):
+    connection.pgconn.enter_pipeline_mode()
+    connection.pgconn.send_query_params(b"SELECT 1", None)
+    connection.pgconn.send_flush_request()
+    connection.pgconn.flush()
+
+
+def _finish_a_batch(connection):
+    connection.cursor().executemany("SELECT %s", [[1], [2]])
+
+
+PAUSES = {
+    "between-statements": lambda connection: None,
+    "answer-unread": _leave_an_answer_unread,
+    "statement-unfinished": _leave_a_statement_unfinished,
+    "after-a-batch": _finish_a_batch,
+}
+
+
+def test_a_writer_loses_the_tenants_row_wherever_it_is_paused(postgres_url):
+    renamed = make_url(postgres_url).update_query_dict({"application_name": "replica-2"})
     with (
         running_app(postgres_url, database_wait_seconds=0.5) as client,
-        closing(psycopg.connect(postgres_url, application_name="forecache")) as paused,
+        closing(Database(renamed.render_as_string(hide_password=False), 0.5)) as paused,
+        ExitStack() as stack,
+        ThreadPoolExecutor(len(PAUSES)) as pool,
+    ):
+        for name in PAUSES:
+            deliver(Tenant(client, name).put)
+        for name, pause in PAUSES.items():
+            session = paused.engine.connect()
+            stack.callback(session.invalidate)
+            session.exec_driver_sql(paused.engine.begin_write)
+            tenants.get(session, name, lock=True)
+            pause(session.connection.driver_connection)
+
+        def report(name):
+            tenant = Tenant(client, name)
+            assert_problem(tenant.report(1, {"a": 1}), 503, "database_unavailable")
+            return deliver(tenant.report, 1, {"a": 1})[0].json()["plan"]
+
+        assert list(pool.map(report, PAUSES)) == [1] * len(PAUSES)
+
+
+def test_another_programs_transaction_is_never_ended(postgres_url):
+    with (
+        running_app(postgres_url, database_wait_seconds=0.5) as client,
+        psycopg.connect(postgres_url, application_name="forecache") as operator,
     ):
         tenant = Tenant(client)
         deliver(tenant.put)
-        paused.execute("SELECT * FROM tenants FOR UPDATE")
-        # It never reads the answer, so the server is not idle, and no timeout of its own applies.
-        paused.pgconn.send_query(b"SELECT repeat('x', 1000) FROM generate_series(1, 30000)")
-        assert_problem(tenant.report(1, {"a": 1}), 503, "database_unavailable")
-        assert deliver(tenant.report, 1, {"a": 1})[0].json()["plan"] == 1
+        operator.execute("SELECT * FROM tenants FOR UPDATE")
+        for _ in range(5):  # Half a second each, and a paused writer is ended after two.
+            assert_problem(tenant.report(1, {"a": 1}), 503, "database_unavailable")
+        assert operator.execute("SELECT tenant FROM tenants").fetchall() == [("metro",)]
 
 
 def test_sigterm_ends_a_server_whose_database_is_frozen(tmp_path, postgres_url):

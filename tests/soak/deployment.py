@@ -17,6 +17,11 @@ from tests.support.server import clean_environment
 
 ADMIN_KEY = "the-soak-tests-key"
 PAGE = Path(__file__).parents[2] / "docs/operate/high-availability.md"
+TRANSACTIONS = """
+    SELECT pid, state, wait_event, backend_xid, pg_blocking_pids(pid)::text AS blocked_by,
+        (now() - state_change)::text AS since, left(query, 100) AS query
+    FROM pg_stat_activity WHERE xact_start IS NOT NULL AND pid != pg_backend_pid()
+"""
 
 
 class Deployment:
@@ -39,6 +44,10 @@ class Deployment:
 
     def __exit__(self, *_):
         self._stack.close()
+
+    def open_transactions(self):
+        rows = self._primary.ask(f"SELECT to_json(each)::text FROM ({TRANSACTIONS}) each")
+        return "\n".join(text for (text,) in rows)
 
     @contextmanager
     def replica_killed(self, random):

@@ -97,6 +97,9 @@ def soak(folder, faults, seed, progress=lambda _: None):
             time.sleep(random.uniform(0, 0.005))
             struck = time.monotonic()
             with getattr(deployment, kind)(random):
+                for error in filter(None, (each.exception() for each in sent)):
+                    state = f"Fault {slot}, {kind}. Transactions:\n{deployment.open_transactions()}"
+                    raise AssertionError(state) from error
                 outcome.replies.update(each.result().json()["status"] for each in sent)
                 outcome.seconds[kind].append(time.monotonic() - struck)
             served |= _plans(tenants, slot)

@@ -32,10 +32,14 @@ _KEEPALIVES = (
     "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5;"
     "SET tcp_keepalives_count = 4; SET tcp_user_timeout = '30s'"
 )
-_END_STUCK_WRITERS = """
-    SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-    WHERE datname = current_database() AND usename = current_user AND application_name = %s
-        AND backend_xid IS NOT NULL AND state = 'active'
+_WRITER_MARK = int.from_bytes(b"fore")
+"""A shared advisory lock that holds nobody up. It tells our writers from other programs'."""
+# `idle_in_transaction_session_timeout` does not run within a statement, nor after a batch, which
+# psycopg ends with a Flush message. So this asks only whether the server is waiting for the client.
+_END_STUCK_WRITERS = f"""
+    SELECT pg_terminate_backend(pid) FROM pg_stat_activity JOIN pg_locks USING (pid)
+    WHERE datname = current_database() AND usename = current_user
+        AND locktype = 'advisory' AND (classid, objid, objsubid) = ({_WRITER_MARK}, 0, 2)
         AND wait_event IN ('ClientRead', 'ClientWrite')
         AND state_change < now() - %s * interval '1 second'
 """
@@ -102,6 +106,7 @@ class PostgresEngine:
             f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL {self._lock_timeout};"
             # A paused replica must not keep a tenant's row.
             f"SET LOCAL idle_in_transaction_session_timeout = {round(self._stuck_seconds * 1000)};"
+            f"SELECT pg_advisory_xact_lock_shared({_WRITER_MARK}, 0);"
             "SELECT set_config('synchronous_commit', 'on', true)"
             " WHERE current_setting('synchronous_commit') = 'off'"
         )
@@ -124,10 +129,8 @@ class PostgresEngine:
         if isinstance(error, _ServerFrozenError | psycopg.errors.ReadOnlySqlTransaction):
             self._distrusted_at = time.monotonic()
         elif isinstance(error, psycopg.errors.LockNotAvailable):
-            # No timeout of the server's ends a transaction that was paused within a statement.
             with suppress(psycopg.Error), self._open() as connection:
-                values = (self._options["application_name"], self._stuck_seconds)
-                connection.execute(_END_STUCK_WRITERS, values)
+                connection.execute(_END_STUCK_WRITERS, [self._stuck_seconds])
 
     def _make_pool(self) -> Engine:
         opened = [self._open()]
