@@ -34,12 +34,18 @@ def content_id_fault(content: str) -> str | None:
 
 def first_bad_content_id(contents: Collection[str]) -> str | None:
     """The first that cannot be a content id. Quick for a great many that all can."""
-    joined = "".join(contents)
+    joined = "\n".join(contents)
+    # Only an id that is half the limit long can leave one of these stretches without a newline.
+    half = MAX_CONTENT_BYTES // 2
+    starts = range(0, len(joined) - half + 1, half)
     if (
         joined.isascii()
-        and not joined.encode().translate(None, _PRINTABLE_ASCII)
+        and len(joined.encode().translate(None, _PRINTABLE_ASCII)) == len(contents) - 1
         and "" not in contents
-        and max(map(len, contents), default=0) <= MAX_CONTENT_BYTES
+        and (
+            all(joined.find("\n", start, start + half) >= 0 for start in starts)
+            or max(map(len, contents)) <= MAX_CONTENT_BYTES
+        )
     ):
         return None
     return next((content for content in contents if content_id_fault(content)), None)

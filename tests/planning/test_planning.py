@@ -3,7 +3,7 @@ import random
 import numpy as np
 import pytest
 
-from forecache.planning import ContentIndex, PlacementRules, Planner
+from forecache.planning import Catalog, ContentIndex, PlacementRules, Planner
 from forecache.predictors import predictor_spec
 from forecache.radio import Network, success_curve
 
@@ -61,3 +61,13 @@ def test_a_forgotten_content_counts_as_unseen():
     bounded.step(1, {"a": 3, "b": 1})
     scores, _ = bounded.step(2, {"a": 3, "b": 1})
     assert scores["ppm-ol"].unseen_share == pytest.approx(0.25)
+
+
+def test_a_pin_outside_the_index_earns_its_own_requests_only():
+    rules = PlacementRules(
+        1, success_curve(Network(), "hit_ratio"), catalog=Catalog(pinned=frozenset({"pin"}))
+    )
+    pinning = Planner([predictor_spec("ppm-ol")], rules, 900)
+    pinning.step(1, {"a": 1})
+    scores, _ = pinning.step(2, {"stranger": 2, "a": 5, "pin": 3}, fixed_contents=True)
+    assert scores["ppm-ol"].success == pytest.approx(0.3)

@@ -106,6 +106,16 @@ def test_restoring_after_every_slot_changes_no_bit(name):
         assert state_bytes(restarted) == state_bytes(steady)
 
 
+def test_a_newcomer_inherits_nothing_from_a_content_that_it_replaces(name):
+    steady, restarted = build(name), build(name)
+    for slot, counts in enumerate(drifting(contents=40, requests=10_000)[:10]):
+        for predictor in (steady, restarted):
+            predictor.learn(counts, slot)
+            predictor.keep(np.delete(np.arange(40), slot))
+        restarted = restored(name, restarted)
+        assert forecast_bytes(restarted.forecast()) == forecast_bytes(steady.forecast())
+
+
 @pytest.mark.parametrize("demand", ["drifting", "mostly zeros"])
 def test_relabelling_contents_only_relabels_the_forecast(name, demand):
     counts = DEMANDS[demand]

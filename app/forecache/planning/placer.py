@@ -90,7 +90,7 @@ class Placer:
         previous = None if self.rules.max_churn is None else previous
         solution = self._solve(popularity, previous)
         known, held = len(popularity), np.flatnonzero(solution.probability)
-        contents = self.index.contents[held[held < known]].tolist()
+        contents = self.index[held[held < known]].tolist()
         contents += id_array(solution.outsiders)[held[held >= known] - known].tolist()
         by_id = np.array(sorted(range(len(contents)), key=contents.__getitem__), np.intp)
         order = by_id[np.argsort(-solution.popularity[held[by_id]], kind="stable")]
@@ -120,7 +120,7 @@ class Placer:
             allowed &= np.isin(np.arange(len(sizes)), had)
         worth = np.where(allowed, self.rules.weighted(popularity, sizes) / sizes, 0.0)
         chosen = spare_contents(probability, worth, sizes, self.rules.cache_size)
-        contents = self.index.contents[chosen].tolist()
+        contents = self.index[chosen].tolist()
         return Spares(contents, popularity[chosen], sizes[chosen]) if contents else None
 
     def _outsiders(self, held: Collection[str]) -> list[str]:

@@ -1,6 +1,5 @@
 """A tenant's predictors, stepped together from slot to slot."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -8,12 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from forecache.arrays import Floats, Indices, Mask, NamedArrays
-from forecache.planning.content_index import ContentIndex, id_array
+from forecache.planning.content_index import ContentIndex
 from forecache.planning.placer import Placer
 from forecache.planning.regions import NO_REGIONS, RegionCounts, RegionDelta, Regions
 from forecache.planning.rules import ContentPlacement, PlacementRules
 from forecache.planning.scores import Score, SlotScorer
 from forecache.planning.sizes import LearntSizes, SizeDelta, SizeTable
+from forecache.planning.slot_counts import Counts, SlotCounts
 from forecache.predictors import PredictorSpec
 from forecache.predictors.interface import PopularityForecast, Predictor, PredictorContext
 
@@ -81,8 +81,8 @@ class Planner:
     def step(
         self,
         slot: int,
-        counts: Mapping[str, float],
-        late: Mapping[str, float] | None = None,
+        counts: Counts,
+        late: Counts | None = None,
         sizes: SizeTable | None = None,
         by_region: RegionCounts = NO_REGIONS,
         *,
@@ -95,14 +95,11 @@ class Planner:
         leaves. `by_region` is the regions' part of `counts` and `late`.
         """
         standing = {key: self.forecast(key) for key in self.placements} if counts else {}
-        merged = counts
-        if late:
-            merged = Counter(counts)
-            merged.update(late)
+        counts = SlotCounts.of(counts)
+        merged = counts.plus(SlotCounts.of(late)) if late else counts
         # Sizes come in first: perfect foresight knows those of the slot's newcomers.
         delta = self._take_in_regions(slot, merged, sizes, by_region, fixed_contents)
-        values = _values(counts) if late else delta.counts
-        scores = self._score(counts, values, delta.positions[: len(counts)], standing)
+        scores = self._score(counts, delta.positions[: len(counts)], standing)
         delta = self._finish(delta, fixed_contents)
         if self.changes_plan(delta):
             self.place()
@@ -111,12 +108,13 @@ class Planner:
     def learn(
         self,
         slot: int,
-        counts: Mapping[str, float],
+        counts: Counts,
         sizes: SizeTable | None = None,
         by_region: RegionCounts = NO_REGIONS,
     ) -> None:
         """Learn a slot as `step` does, without the cost of scoring and placing."""
-        self._finish(self._take_in_regions(slot, counts, sizes, by_region, False), False)
+        delta = self._take_in_regions(slot, SlotCounts.of(counts), sizes, by_region, False)
+        self._finish(delta, False)
 
     def replay(self, delta: SlotDelta) -> None:
         if delta.added:
@@ -197,23 +195,19 @@ class Planner:
                 self._trained[key] = spec.load(own, len(self.index), self._context)
 
     def _score(
-        self,
-        counts: Mapping[str, float],
-        values: Floats,
-        positions: Indices,
-        forecasts: dict[str, PopularityForecast],
+        self, counts: SlotCounts, positions: Indices, forecasts: dict[str, PopularityForecast]
     ) -> dict[str, Score]:
         if not forecasts:
             return {}
         seen = (positions >= 0) & (positions < len(self._heat))
         seen[seen] = self._heat[positions[seen]] > 0
-        outcome = SlotScorer(counts, values, positions, seen, self.placer)
+        outcome = SlotScorer(counts, positions, seen, self.placer)
         return {key: outcome.score(each, self.placements[key]) for key, each in forecasts.items()}
 
     def _take_in_regions(
         self,
         slot: int,
-        counts: Mapping[str, float],
+        counts: SlotCounts,
         sizes: SizeTable | None,
         by_region: RegionCounts,
         fixed_contents: bool,
@@ -225,22 +219,22 @@ class Planner:
         return replace(delta, regions=self.regions.assess(by_region, self.placer, fleet))
 
     def _take_in(
-        self, slot: int, counts: Mapping[str, float], sizes: SizeTable | None, fixed_contents: bool
+        self, slot: int, counts: SlotCounts, sizes: SizeTable | None, fixed_contents: bool
     ) -> SlotDelta:
         """Let the newcomers join, and learn the sizes. A content that stays out is at -1."""
-        positions, added = self.index.positions(counts), []
+        positions, added = self.index.positions(counts.contents), []
         if not fixed_contents and len(new := np.flatnonzero(positions < 0)):
             # Newcomers join in order of id, so that the order of a report's keys changes nothing.
-            newcomers = id_array(counts)[new].tolist()
+            newcomers = counts.where(positions < 0).contents
             order = sorted(range(len(new)), key=newcomers.__getitem__)
             added = [newcomers[index] for index in order]
             positions[new[order]] = np.arange(len(self.index), len(self.index) + len(new))
             self.placer.extend(added)
-        delta = SlotDelta(slot, added, positions, _values(counts), np.empty(0, np.intp))
+        delta = SlotDelta(slot, added, positions, counts.values, np.empty(0, np.intp))
         if sizes is None or not len(sizes.index):
             return delta
         # Usually the sizes are of the counted contents, which need not be looked up again.
-        alike = len(sizes.index) == len(counts) and sizes.index.contents.tolist() == list(counts)
+        alike = len(sizes.index) == len(counts) and sizes.index.contents.tolist() == counts.contents
         return replace(delta, sizes=self.sizes.learn(sizes, positions if alike else None))
 
     def _finish(self, delta: SlotDelta, fixed_contents: bool) -> SlotDelta:
@@ -283,7 +277,3 @@ class Planner:
         self._heat, self._requests, self._forecasts = self._heat[kept], self._requests[kept], {}
         for predictor in self._trained.values():
             predictor.keep(kept)
-
-
-def _values(counts: Mapping[str, float]) -> Floats:
-    return np.fromiter(counts.values(), float, len(counts))

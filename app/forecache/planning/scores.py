@@ -11,6 +11,7 @@ from forecache.planning.content_index import ContentIndex
 from forecache.planning.placer import Placer
 from forecache.planning.rules import ContentPlacement, PlacementRules
 from forecache.planning.sizes import LearntSizes
+from forecache.planning.slot_counts import SlotCounts
 from forecache.predictors.interface import PopularityForecast
 
 
@@ -53,33 +54,29 @@ def achieved_success(
 class SlotScorer:
     """One slot's requests, against which forecasts are scored."""
 
-    def __init__(
-        self,
-        counts: Mapping[str, float],
-        values: Floats,
-        positions: Indices,
-        seen: Mask,
-        placer: Placer,
-    ) -> None:
+    def __init__(self, counts: SlotCounts, positions: Indices, seen: Mask, placer: Placer) -> None:
         """The arrays follow `counts`: their places in the index, and which a forecast has seen."""
-        self._seen = seen
-        self.counts, self.values, self.positions, self._placer = counts, values, positions, placer
-        index, rules = ContentIndex(counts), placer.rules
-        reported = placer.reported.lookup(counts, positions) if rules.unit == "bytes" else None
+        self._counts, self._positions, self._seen, self._placer = counts, positions, seen, placer
+        contents, values = counts.contents, counts.values
+        index, rules = ContentIndex(contents), placer.rules
+        reported = placer.reported.lookup(contents, positions) if rules.unit == "bytes" else None
         perfect = Placer(index, rules, LearntSizes(index, reported, others=placer.reported))
         self._total = float(values.sum())
         self._weighted_total = float(rules.weighted(values, perfect.sizes()).sum())
         self._best_success = perfect.best_success(values / self._total)
 
     def score(self, forecast: PopularityForecast, placement: ContentPlacement) -> Score:
-        seen = self._seen
-        positions = self.positions[seen]
-        shares, unseen = self.values[seen] / self._total, self.values[~seen] / self._total
+        seen, values = self._seen, self._counts.values
+        positions = self._positions[seen]
+        shares, unseen = values[seen] / self._total, values[~seen] / self._total
         error = forecast.popularity.copy()
         error[positions] -= shares
         rules = self._placer.rules
         sizes = self._placer.sizes_of(placement.contents) if rules.weight == "bytes" else None
-        success = achieved_success(placement, rules, self.counts, self._weighted_total, sizes)
+        # Outside the index all are at -1, so this may take in more than are held, but never fewer.
+        may_be_held = np.isin(self._positions, self._placer.index.positions(placement.contents))
+        held = self._counts.where(may_be_held).by_content()
+        success = achieved_success(placement, rules, held, self._weighted_total, sizes)
         abstained = 0.0 if forecast.abstained is None else shares @ forecast.abstained[positions]
         return Score(
             squared_error=float(error @ error + unseen @ unseen),

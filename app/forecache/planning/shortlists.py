@@ -97,7 +97,7 @@ class Shortlists:
         held = previous.contents if previous and rules.max_churn is not None else []
         positions = np.union1d(best, whole.index.positions([*rules.catalog.pinned, *held]))
         positions = positions[positions >= 0]
-        contents = whole.index.contents[positions].tolist()
+        contents = whole.index[positions].tolist()
         index = ContentIndex(contents)
         reported = whole.reported.lookup(contents, positions) if rules.unit == "bytes" else None
         placer = Placer(index, rules, LearntSizes(index, reported, others=whole.reported))

@@ -56,7 +56,7 @@ class SizeTable:
         return found
 
     def take(self, positions: Indices) -> "SizeTable":
-        contents = ContentIndex(self.index.contents[positions].tolist())
+        contents = ContentIndex(self.index[positions].tolist())
         return SizeTable(contents, self.sizes[positions], self.slots[positions])
 
     def reserve(self, length: int) -> None:
@@ -74,7 +74,7 @@ class SizeTable:
         positions = self.index.positions(other.index.contents.tolist())
         new = np.flatnonzero(positions < 0)
         positions[new] = len(self.index) + np.arange(len(new))
-        self.index.extend(other.index.contents[new].tolist())
+        self.index.extend(other.index[new].tolist())
         self.update(positions, other.sizes, other.slots)
 
     def drop(self, positions: Indices) -> None:

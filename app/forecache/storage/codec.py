@@ -35,14 +35,16 @@ def unpack_texts(packed: NDArray[np.uint8]) -> list[str]:
 
 
 def encode(arrays: NamedArrays, *, compress: bool) -> memoryview:
-    plain = {
-        name: np.asarray(array, array.dtype.newbyteorder("<"), order="C")
-        for name, array in arrays.items()
-    }
+    plain = {name: np.asarray(a, a.dtype.newbyteorder("<")) for name, a in arrays.items()}
     listing = msgspec.json.encode([(name, a.dtype.str, a.shape) for name, a in plain.items()])
-    front = np.frombuffer(bytes(_HEAD.size) + _LENGTH.pack(len(listing)) + listing, np.uint8)
-    # NumPy copies without holding the interpreter's lock, which joining bytes would hold.
-    whole = np.concatenate([front, *(a.reshape(-1).view(np.uint8) for a in plain.values())]).data
+    front = bytes(_HEAD.size) + _LENGTH.pack(len(listing)) + listing
+    offset = len(front)
+    whole = np.empty(offset + sum(array.nbytes for array in plain.values()), np.uint8).data
+    whole[:offset] = front
+    for array in plain.values():
+        # NumPy copies without holding the interpreter's lock, which joining bytes would hold.
+        np.ndarray(array.shape, array.dtype, whole, offset)[...] = array
+        offset += array.nbytes
     if compress:
         whole = memoryview(bytearray(_HEAD.size) + zstandard.compress(whole[_HEAD.size :], 1))
     _HEAD.pack_into(whole, 0, _MAGIC, _FORMAT, compress, zlib.crc32(whole[_HEAD.size :]))

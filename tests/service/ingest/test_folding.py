@@ -95,7 +95,7 @@ def test_a_folded_slot_keeps_each_regions_sum(tenant, monkeypatch, limit):
     total = summing.add_up(tenant.client.service, tenant.name, refs(tenant, 1), limit)
     rare = ({"p": 1}, {"q": 2}) if limit > 3 else ({}, {})
     assert total.regions == {"n": {"x": 16, "z": 6} | rare[0], "s": {"y": 8} | rare[1]}
-    assert total.counts == {"x": 21, "y": 8, "z": 6} | rare[0] | rare[1]
+    assert total.counts.by_content() == {"x": 21, "y": 8, "z": 6} | rare[0] | rare[1]
 
 
 def test_the_digest_of_a_report_never_changes():

@@ -46,7 +46,7 @@ def plan_on_map(
             "Split the network into tenants, or leave out the positions"
         )
     had = [before.manifest(station)[0] if before else [] for station in stations]
-    wanted = placer.index.contents[np.concatenate(choices)].tolist()
+    wanted = placer.index[np.concatenate(choices)].tolist()
     catalog = placer.rules.catalog
     contents = sorted(catalog.pinned.union(wanted, *had) - catalog.blocked)
     sizes = placer.sizes_of(contents)
@@ -76,7 +76,7 @@ def plan_on_map(
     used, renumbered = np.unique(np.concatenate(ranked), return_inverse=True)
     return MapManifests(
         list(stations),
-        index.contents[used],
+        index[used],
         sizes[used],
         np.cumsum([0, *map(len, ranked)]),
         renumbered.astype(np.int32),

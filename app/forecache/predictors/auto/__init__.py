@@ -72,7 +72,7 @@ class Auto:
     def keep(self, contents: Indices) -> None:
         sources = self._places_in_head()[contents]
         self._surges.keep(contents, len(self._history))
-        self._history.rows = self._history.rows.take(contents, axis=1)
+        self._history.keep(contents)
         self._head = np.flatnonzero(sources >= 0)
         for cycle in self._cycles.values():
             cycle.rearrange(sources[self._head])
@@ -141,15 +141,14 @@ class Auto:
         return places
 
     def _catalog_estimates(self) -> Iterator[tuple[slice, Floats]]:
-        estimates = self._history.rows[ESTIMATES]
-        scale = 1 / estimates.sum(axis=1, dtype=float, keepdims=True)
+        estimates, scale = self._history.rows[ESTIMATES], self._history.scale()[:, None]
         for block in blocks(len(self._history)):
             yield block, estimates[:, block] * scale
 
     def _describe_head(self) -> ContentFeatures:
         slot = int(self._last_slot[0])
         return describe(
-            self._history.rows.take(self._head, axis=1).astype(float),
+            self._history.rows[:, self._head].astype(float, order="C"),
             [cycle.features_after(slot) for cycle in self._cycles.values()],
         )
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from forecache.arrays import Floats, Mask
+from forecache.arrays import Floats, Indices, Mask
 
 # Half-lives are in slots with requests. The stored state has a row for each, in this order.
 _COUNT_HALF_LIVES = (0, 1, 3, 8, 32, 256)
@@ -31,6 +31,7 @@ _RETENTION = np.array([0.5 ** (1 / slots) if slots else 0.0 for slots in _HALF_L
 # No average falls below this, so each has a logarithm and none becomes a slow subnormal number.
 _FLOOR = 1e-25
 _BLOCK = 4096
+_LEAST_USED = 0.9
 
 
 def blocks(contents: int) -> list[slice]:
@@ -50,16 +51,39 @@ class History:
     """Each content's running averages, age and idle time, in the rows named above."""
 
     def __init__(self) -> None:
-        self.rows: NDArray[np.float32] = np.zeros((IDLE + 1, 0), np.float32)
-        """Shape (rows, contents)."""
+        self.rows = np.zeros((IDLE + 1, 0), np.float32)
         self.totals: Floats = np.zeros(len(_HALF_LIVES))
         """The decayed number of requests or slots behind each average."""
 
+    @property
+    def rows(self) -> NDArray[np.float32]:
+        """Shape (rows, contents)."""
+        return self._table[:, : self._contents]
+
+    @rows.setter
+    def rows(self, rows: NDArray[np.float32]) -> None:
+        self._table, self._contents = rows, int(rows.shape[1])
+        self._scale: Floats | None = None
+
     def __len__(self) -> int:
-        return int(self.rows.shape[1])
+        return self._contents
 
     def seen(self) -> Mask:
         return np.asarray(self.rows[AGE] > 0)
+
+    def scale(self) -> Floats:
+        """What makes each row of `ESTIMATES` sum to 1."""
+        if self._scale is None:
+            self._scale = 1 / np.array([row.sum(dtype=float) for row in self.rows[ESTIMATES]])
+        return self._scale
+
+    def keep(self, contents: Indices) -> None:
+        """In place: a full catalog loses and gains contents in every slot, and is slow to copy."""
+        for row in self.rows:
+            row[: len(contents)] = row[contents]
+        self._contents, self._scale = len(contents), None
+        if len(self) < _LEAST_USED * self._table.shape[1]:
+            self.rows = self.rows.copy()
 
     def usual_requests(self) -> float:
         """The larger of a short and a long mean of the slots' requests, or 0 before any slot."""
@@ -73,8 +97,10 @@ class History:
 
     def add(self, counts: Floats, requests: float) -> None:
         """Take in a slot's counts, whose sum is `requests`."""
-        if len(counts) > len(self):
+        if len(counts) > self._table.shape[1]:
             self.rows = np.pad(self.rows, ((0, 0), (0, len(counts) - len(self))))
+        self._table[:, len(self) : len(counts)] = 0
+        self._contents, self._scale = len(counts), None
         weights = np.ones(len(_HALF_LIVES))
         weights[COUNTS] = requests
         self.totals = _RETENTION * self.totals + weights

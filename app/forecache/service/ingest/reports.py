@@ -161,14 +161,14 @@ def _checked_repeat(
     def decoded(data: bytes) -> StoredReport:
         return StoredReport.decode(data, tenant, receipt.slot, report.source or "")
 
+    def counts(data: bytes) -> dict[str, float]:
+        return decoded(data).counted().by_content()
+
     try:
         if isinstance(stored, int):
             same = decoded(encoded.data).digest() == stored
         else:
-            same = (
-                stored == encoded.data
-                or decoded(stored).by_content() == decoded(encoded.data).by_content()
-            )
+            same = stored == encoded.data or counts(stored) == counts(encoded.data)
         if same:
             return receipt
     except DamagedError as error:

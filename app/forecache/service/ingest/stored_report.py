@@ -2,12 +2,13 @@
 
 import hashlib
 from collections.abc import Mapping
-from itertools import compress, filterfalse, repeat
+from itertools import filterfalse, repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from forecache.arrays import Floats, Indices, NamedArrays
+from forecache.planning.slot_counts import SlotCounts
 from forecache.storage import codec
 from forecache.storage.reports import SUM
 
@@ -58,11 +59,10 @@ class StoredReport(NamedTuple):
             }
         return bytes(codec.encode(arrays, compress=True))
 
-    def by_content(self) -> dict[str, float]:
+    def counted(self) -> SlotCounts:
         """The counts that are above zero."""
-        counts = self.counts.tolist()
-        pairs = zip(self.contents, counts, strict=True)
-        return dict(pairs if self.counts.all() else compress(pairs, counts))
+        every = SlotCounts(self.contents, self.counts)
+        return every if self.counts.all() else every.where(self.counts > 0)
 
     def digest(self) -> int:
         """Equal for equal counts, in any order and with any sizes. It must never change."""

@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import compress, count
 
 import numpy as np
@@ -12,6 +11,7 @@ from forecache.arrays import Floats, Indices, Mask
 from forecache.planning import ContentIndex, SizeTable
 from forecache.planning.regions import RegionCounts
 from forecache.planning.sizes import Slots, newer_or_larger
+from forecache.planning.slot_counts import SlotCounts
 from forecache.service.context import Service
 from forecache.service.ingest.stored_report import StoredReport
 from forecache.storage import DamagedError, reports
@@ -32,9 +32,9 @@ class SlotSum:
     digests: dict[str, int] = field(default_factory=dict)
     """By source, if they were asked for."""
 
-    @cached_property
-    def counts(self) -> dict[str, float]:
-        return self.report.by_content()
+    @property
+    def counts(self) -> SlotCounts:
+        return self.report.counted()
 
     @property
     def sizes(self) -> SizeTable | None:

@@ -126,9 +126,9 @@ def charge_for_stations(settings: TenantSettings, stations: Stations) -> None:
 def cache_planner(
     service: Service, tenant: str, settings: TenantSettings, refs: BlobRefs, planner: Planner
 ) -> None:
-    size = sum(a.nbytes for a in planner.state().values()) + id_bytes(planner.index.contents)
+    size = sum(a.nbytes for a in planner.state().values()) + id_bytes(planner.index)
     size += sum(8 * len(planner.index) + id_bytes(p.contents) for p in planner.placements.values())
-    size += 16 * len(planner.sizes.sizes) + id_bytes(planner.sizes.others.index.contents)
+    size += 16 * len(planner.sizes.sizes) + id_bytes(planner.sizes.others.index)
     held = _CachedPlanner(planner, refs, settings.slot_seconds)
     service.cache.put(("planner", tenant), held, size)
 
