@@ -1,4 +1,6 @@
 import random
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -14,19 +16,32 @@ def planner(name="ppm-ol", **options):
     return Planner([predictor_spec(name)], RULES, 900, **options)
 
 
-def test_an_index_behaves_like_a_list():
+class WeaklyHashed(str):
+    def __hash__(self):
+        return [0, -2, 2**35 - 1, 2**35][int(self[-1]) % 4]
+
+
+@pytest.mark.parametrize("text", [str, WeaklyHashed])
+def test_an_index_behaves_like_a_list(text):
     rng, index, model = random.Random(0), ContentIndex(), []
     for step in range(200):
-        added = [f"{step}-{number}" for number in range(rng.randrange(6))]
+        added = [text(f"{step}-{number}") for number in range(rng.randrange(6))]
         index.extend(added)
         model += added
         dropped = sorted(rng.sample(range(len(model)), min(rng.randrange(6), len(model))))
-        asked = [*model, "never"]
+        asked = [*model, *(text(f"never-{number}") for number in range(4))]
         index.drop(np.array(dropped, np.intp))
         model = [content for position, content in enumerate(model) if position not in dropped]
         expected = [model.index(content) if content in model else -1 for content in asked]
         assert index.positions(asked).tolist() == expected
         assert index.contents.tolist() == model
+
+
+def test_an_index_can_be_searched_in_another_process():
+    index = ContentIndex(["a", "b", "c"])
+    assert index.positions(["c"]).tolist() == [2]
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        assert pool.submit(index.positions, ["c", "d", "a"]).result().tolist() == [2, -1, 0]
 
 
 def test_the_order_of_a_reports_keys_changes_nothing():

@@ -4,12 +4,10 @@ Every content gets a blend of its running averages. The hottest few thousand, th
 regression on trend, age and cycles, which a second blend trusts as far as it has earned.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from forecache.arrays import Floats, Indices, NamedArrays
-from forecache.predictors.auto.blend import Blend
+from forecache.predictors.auto.blend import Blend, weighted_sum
 from forecache.predictors.auto.cycles import visible_cycles
 from forecache.predictors.auto.features import ContentFeatures, describe, feature_count
 from forecache.predictors.auto.history import COUNTS, ESTIMATES, History, blocks
@@ -57,9 +55,10 @@ class Auto:
         self._choose_head()
 
     def forecast(self) -> PopularityForecast:
-        popularity = np.empty(len(self._history))
-        for block, estimates in self._catalog_estimates():
-            popularity[block] = self._catalog_blend.forecast(estimates)
+        popularity, estimates = np.empty(len(self._history)), self._history.rows[ESTIMATES]
+        weights = self._catalog_blend.weights * self._history.scale()
+        for block in blocks(len(popularity)):
+            popularity[block] = weighted_sum(weights, estimates[:, block])
         if len(self._head):
             head = self._describe_head()
             within_head = self._head_blend.forecast(self._head_forecasts(head))
@@ -102,7 +101,8 @@ class Auto:
         # A content's first request could not have been forecast, so it teaches nothing.
         shares = shares * self._history.seen()
         if total := shares.sum():
-            pairs = ((parts, shares[block] / total) for block, parts in self._catalog_estimates())
+            estimates, scale = self._history.rows[ESTIMATES], self._history.scale()[:, None]
+            pairs = ((estimates[:, at] * scale, shares[at] / total) for at in blocks(len(shares)))
             self._catalog_blend.learn(pairs, importance * total)
 
     def _learn_head(self, shares: Floats, importance: float) -> None:
@@ -139,11 +139,6 @@ class Auto:
         places = np.full(len(self._history), -1)
         places[self._head] = np.arange(len(self._head))
         return places
-
-    def _catalog_estimates(self) -> Iterator[tuple[slice, Floats]]:
-        estimates, scale = self._history.rows[ESTIMATES], self._history.scale()[:, None]
-        for block in blocks(len(self._history)):
-            yield block, estimates[:, block] * scale
 
     def _describe_head(self) -> ContentFeatures:
         slot = int(self._last_slot[0])

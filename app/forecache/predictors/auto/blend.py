@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forecache.arrays import Floats
 from forecache.predictors.paper.simplex import simplex_least_squares
@@ -13,7 +14,7 @@ _RIDGE = 1e-5
 _LEAST_SPREAD = 0.01
 
 
-def weighted_sum(weights: Floats, rows: Floats) -> Floats:
+def weighted_sum(weights: Floats, rows: NDArray[np.floating]) -> Floats:
     """`weights @ rows`, but equal columns give equal bits, which BLAS does not promise."""
     return np.asarray((weights[:, None] * rows).sum(axis=0))
 
