@@ -13,7 +13,7 @@ from forecache.planning.regions import NO_REGIONS, RegionCounts, RegionDelta, Re
 from forecache.planning.rules import ContentPlacement, PlacementRules
 from forecache.planning.scores import Score, SlotScorer
 from forecache.planning.sizes import LearntSizes, SizeDelta, SizeTable
-from forecache.planning.slot_counts import Counts, SlotCounts
+from forecache.planning.slot_counts import AnyCounts, SlotCounts
 from forecache.predictors import PredictorSpec
 from forecache.predictors.interface import PopularityForecast, Predictor, PredictorContext
 
@@ -81,8 +81,8 @@ class Planner:
     def step(
         self,
         slot: int,
-        counts: Counts,
-        late: Counts | None = None,
+        counts: AnyCounts,
+        late: AnyCounts | None = None,
         sizes: SizeTable | None = None,
         by_region: RegionCounts = NO_REGIONS,
         *,
@@ -108,7 +108,7 @@ class Planner:
     def learn(
         self,
         slot: int,
-        counts: Counts,
+        counts: AnyCounts,
         sizes: SizeTable | None = None,
         by_region: RegionCounts = NO_REGIONS,
     ) -> None:

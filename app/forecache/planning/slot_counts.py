@@ -17,7 +17,7 @@ class SlotCounts:
     values: Floats
 
     @staticmethod
-    def of(counts: "Counts") -> "SlotCounts":
+    def of(counts: "AnyCounts") -> "SlotCounts":
         if isinstance(counts, SlotCounts):
             return counts
         return SlotCounts(list(counts), np.fromiter(counts.values(), float, len(counts)))
@@ -39,4 +39,4 @@ class SlotCounts:
         return SlotCounts.of(total)
 
 
-Counts = Mapping[str, float] | SlotCounts
+AnyCounts = Mapping[str, float] | SlotCounts

@@ -31,6 +31,7 @@ _RETENTION = np.array([0.5 ** (1 / slots) if slots else 0.0 for slots in _HALF_L
 # No average falls below this, so each has a logarithm and none becomes a slow subnormal number.
 _FLOOR = 1e-25
 _BLOCK = 4096
+# The share of its columns below which a thinned table is copied, to free the rest.
 _LEAST_USED = 0.9
 
 
