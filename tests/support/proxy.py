@@ -46,6 +46,10 @@ class DatabaseProxy(socketserver.ThreadingTCPServer):
         database.connect(f"{self._host}/.s.PGSQL.{self._port}")
         return database
 
+    def point_at(self, port):
+        """As when a DNS name moves: open connections stay where they are."""
+        self._port = port
+
     def hang_up(self):
         for client in self.clients.copy():
             with suppress(OSError):

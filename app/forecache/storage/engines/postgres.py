@@ -1,6 +1,7 @@
 """A PostgreSQL that may be behind a pooler, and whose primary may move."""
 
 import select
+import threading
 import time
 from collections.abc import Generator
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -58,6 +59,8 @@ class WatchedConnection(psycopg.Connection[Any]):
     opened_at = 0.0
     patience = float("inf")
     server = ""
+    server_started_at = 0.0
+    """Tells two servers apart, even if one address has led to both."""
     is_pooled = False
 
     def wait(self, gen: Any, *args: Any, **kwargs: Any) -> Any:
@@ -112,6 +115,8 @@ class PostgresEngine:
         )
         self._pool: Engine | None = None
         self._distrusted_at = 0.0
+        self._noting_server = threading.Lock()
+        self._last_attempt_at = self._server_started_at = 0.0
 
     def connect(self) -> Connection:
         self._pool = self._pool or self._make_pool()
@@ -157,14 +162,19 @@ class PostgresEngine:
         return pool
 
     def _open(self) -> WatchedConnection:
-        conninfo = make_conninfo("", **self._options)
+        attempted_at, conninfo = time.monotonic(), make_conninfo("", **self._options)
         connection = WatchedConnection.connect(conninfo, autocommit=True)
         try:
             self._set_up(connection)
         except BaseException:
             connection.close()
             raise
-        self._try_first(connection.info.host, str(connection.info.port))
+        with self._noting_server:
+            # A slow connection to the former primary may be ready after one to the new.
+            if attempted_at >= self._last_attempt_at:
+                self._last_attempt_at = attempted_at
+                self._server_started_at = connection.server_started_at
+                self._try_first(connection.info.host, str(connection.info.port))
         return connection
 
     def _set_up(self, connection: WatchedConnection) -> None:
@@ -177,10 +187,10 @@ class PostgresEngine:
         this_one = {"host": info.host, "hostaddr": info.hostaddr, "port": str(info.port)}
         connection.server = make_conninfo("", **self._options | this_one)
         connection.opened_at, connection.patience = time.monotonic(), self._wait_seconds
-        # A pooler hands out process ids of its own.
-        connection.is_pooled = [(info.backend_pid,)] != connection.execute(
-            "SELECT pg_backend_pid()"
+        [(process, connection.server_started_at)] = connection.execute(
+            "SELECT pg_backend_pid(), date_part('epoch', pg_postmaster_start_time())"
         ).fetchall()
+        connection.is_pooled = process != info.backend_pid  # A pooler hands out ids of its own.
         if connection.is_pooled:
             connection.prepare_threshold = None
         else:
@@ -198,6 +208,9 @@ class PostgresEngine:
 
     def _refuse_stale_connection(self, connection: WatchedConnection, *_: object) -> None:
         if connection.closed or connection.opened_at < self._distrusted_at:
+            raise DisconnectionError
+        # A former primary goes on answering reads, with the plans and keys that it had.
+        if connection.server_started_at != self._server_started_at:
             raise DisconnectionError
         # The name or the list in the URL may lead to a new primary by now.
         age = time.monotonic() - connection.opened_at
