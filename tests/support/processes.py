@@ -11,8 +11,13 @@ import pytest
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
+    """A port that nobody else is given for a minute, in which its server can start.
+
+    It is left in TIME_WAIT, so only a socket with SO_REUSEADDR that names it can have it.
+    """
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        with socket.create_connection(probe.getsockname()):
+            probe.accept()[0].close()
         return probe.getsockname()[1]
 
 
