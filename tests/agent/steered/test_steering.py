@@ -157,6 +157,24 @@ def test_the_agent_knows_what_varnish_has_evicted_to_store_a_large_object(steer)
     assert not all(map(agent.cache.holds, hot))
 
 
+def test_a_hit_on_what_varnish_was_thought_to_have_evicted_counts_as_saved(
+    own, steer, origin, tmp_path
+):
+    def with_more_room_than_it_states(config):
+        return re.sub(r"malloc,\w+", "malloc,20m", config)
+
+    folder, room = tmp_path / "cache", f"{ROOM}B"
+    cache = own(start_cache("varnish", folder, origin.url, room, (), with_more_room_than_it_states))
+    empty_log(cache)
+    agent, old = steer(cache), objects("old", 45)
+    agent.play(old, burst=15)
+    agent.play([f"/sized/{ROOM // 2}/film"])
+    agent.settle(46)
+    assert {reply.cache_status for reply in agent.play(old[:5])} == {"HIT"}
+    figures = agent.settle(51)
+    assert figures["lru_origin_bytes"] - figures["origin_bytes"] == 5 * SIZE
+
+
 def test_tokens_never_reach_the_service_and_their_copies_are_purged(steer, service):
     agent = steer(options=ReadOptions(ignore_param=("token",)))
     targets = [f"/sized/{SIZE}/film?token=secret{number}&v=2" for number in range(80)]

@@ -172,7 +172,7 @@ class SteeredCache:
         self._policy.filled(*_columns(filled))
         # Some were asked for in these very lines, before they went.
         self._policy.forget(evicted)
-        self._table.remove(evicted)
+        self._table.remove_evicted(evicted)
 
     def _take_news(self) -> None:
         while not self._inbox.empty():

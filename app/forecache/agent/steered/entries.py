@@ -11,6 +11,7 @@ import msgspec
 
 from forecache.agent.backends import CacheEntry, request_target
 from forecache.agent.state import AgentState
+from forecache.agent.steered.recent import RecentItems
 from forecache.logs.content_ids import split_content
 from forecache.steering import keys_of
 
@@ -65,6 +66,7 @@ class EntryTable:
     def __init__(self, state: AgentState) -> None:
         self._state = state
         self._changed: dict[int, StoredEntry | None] = {}
+        self._evicted = RecentItems[int, None]()
 
     def get(self, keys: Collection[int]) -> dict[int, StoredEntry]:
         saved = [key for key in keys if key not in self._changed]
@@ -85,6 +87,14 @@ class EntryTable:
 
     def remove(self, keys: Iterable[int]) -> None:
         self._changed.update(dict.fromkeys(keys))
+
+    def remove_evicted(self, keys: Iterable[int]) -> None:
+        """A hit may still show: the log is late, and a cache's own evictions are inferred."""
+        for key in keys:
+            self._changed[key] = self._evicted[key] = None
+
+    def was_evicted_lately(self, key: int) -> bool:
+        return key in self._evicted
 
     def save(self, database: sqlite3.Connection) -> None:
         # In the order of the keys, each page of their index is visited once.

@@ -70,7 +70,7 @@ def _extra_for_lru(sighting: Sighting, shadow_hit: bool) -> int:
     length = max(sighting.after.length, 0) if sighting.after else lookup.length or 0
     if lookup.hit:
         # What the agent did not see arrive, a plain cache would hold too.
-        return length if sighting.before and not shadow_hit else 0
+        return length if sighting.was_seen and not shadow_hit else 0
     if not shadow_hit or sighting.is_renewal:
         return 0
     return -(lookup.origin_bytes + lookup.neighbour_bytes or length)

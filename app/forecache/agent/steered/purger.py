@@ -156,7 +156,7 @@ class Purger:
     def _forget(self, keys: set[int]) -> None:
         if keys:
             self._policy.forget(np.array(list(keys), np.int64))
-            self._table.remove(keys)
+            self._table.remove_evicted(keys)
             self._own_evictions.note_gone(keys)
 
     def _notice_range(self, sighting: Sighting, row: StoredEntry) -> None:

@@ -18,6 +18,7 @@ class Sighting:
 
     `has_token` says that the cache's key holds a parameter which the content id leaves out.
     `is_stated` says that the line gave the lookup's facts, which are otherwise inferred.
+    `was_seen` says that the entry has a row, or had one until a recent eviction.
     """
 
     line: LogLine
@@ -26,6 +27,7 @@ class Sighting:
     content: int
     has_token: bool
     is_stated: bool
+    was_seen: bool
     before: StoredEntry | None
     after: StoredEntry | None = None
 
@@ -85,7 +87,8 @@ class SightingReader:
             row = rows.get(key)
             lookup = stated or self._plain.lookup(line, entry, key, row)
             has_token = bool(stated) and _query(line.content) != _query(line.request.target)
-            sighting = Sighting(line, lookup, key, content, has_token, bool(stated), row, row)
+            seen = row is not None or self._table.was_evicted_lately(key)
+            sighting = Sighting(line, lookup, key, content, has_token, bool(stated), seen, row, row)
             # Varnish logs its own fetch apart, and before the request that caused it.
             if lookup.stored and (lookup.requested or lookup.by == "agent"):
                 sighting.after = rows[key] = new = _stored_row(sighting)
