@@ -31,7 +31,7 @@ MIB = 1 << 20
 
 @each_server
 def test_one_offs_do_not_push_out_what_is_asked_for_again(steer, origin, server):
-    agent = steer(server)
+    agent = steer(server, limit=10 * ROOM)
     hot, targets = hot_among_one_offs(rounds=4)
     agent.play(targets, burst=4)
     figures = agent.settle(len(targets))
