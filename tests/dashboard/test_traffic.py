@@ -98,6 +98,23 @@ def test_an_outage_stays_a_gap_in_the_period_and_in_the_list(dashboard, tenant, 
     expect(dashboard.page.locator(".period")).to_contain_text("the earlier first")
 
 
+def test_a_step_that_the_period_cuts_short_is_named_and_not_joined_to_the_line(
+    dashboard, tenant, now
+):
+    midnight = now // 24 * 24 - 24
+    tenant.create(slot_seconds=HOUR, expected_sources=1)
+    for slot in range(midnight, midnight + 7):
+        report(tenant, slot, "cell", 10, 5, 6)
+    ends = [datetime.fromtimestamp((midnight + n) * HOUR, UTC) for n in (-30 * 24, 7)]
+    dashboard.open(tenant.name, "?from={:%Y-%m-%dT%H:%M}&to={:%Y-%m-%dT%H:%M}".format(*ends))
+    chart = dashboard.panel("Traffic").locator("figure").first
+    expect(chart).to_contain_text("Bytes in 3 hours")
+    expect(chart.locator("figcaption")).to_contain_text("Served 10 GB")
+    expect(chart.locator("figcaption")).to_contain_text("1 hour only")
+    joined = chart.locator(".second polyline").get_attribute("points").split()
+    assert (len(joined), chart.locator("g.second circle").count()) == (2, 1)
+
+
 def test_beyond_the_retained_slots_the_whole_page_goes_by_whole_days(dashboard, tenant, now):
     midnight = now // 24 * 24 - 72
     tenant.create(slot_seconds=HOUR, expected_sources=1, retention_slots=2)

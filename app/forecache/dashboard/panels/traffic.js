@@ -15,14 +15,21 @@ import { seconds, timeName } from "../time.js";
 import { saving, share } from "../traffic.js";
 import { linearAxis, slotAxis } from "../widgets/axes.js";
 import { Chart } from "../widgets/chart.js";
-import { bars, lineOverSlots } from "../widgets/marks.js";
+import { bars, dots, lineOverSlots } from "../widgets/marks.js";
 import { Panel } from "../widgets/panel.js";
 
 const BYTES = [
   { name: "From the origin", style: "main", value: (row) => row.origin_bytes },
   { name: "Shadow LRU", style: "reference", value: (row) => row.lru_origin_bytes },
   { name: "Served", style: "second", value: (row) => row.bytes },
-].map((series) => ({ ...series, mark: lineOverSlots, format: bytes }));
+].map((series) => ({ ...series, format: bytes }));
+
+/** A step that the period cuts short holds fewer bytes. Joined to the line, it would look like a drop. */
+const lineOverWholeSteps = (cutShort) => (pairs, at) => {
+  const whole = pairs.filter(([x]) => !cutShort.has(x));
+  const parts = pairs.filter(([x]) => cutShort.has(x));
+  return [...lineOverSlots(whole, at), ...dots(parts, at)];
+};
 
 const SAVING = [
   { name: "Saved", style: "good", value: (row) => (saving(row) >= 0 ? saving(row) : null) },
@@ -86,15 +93,18 @@ export function trafficPanel() {
     panel.say(reported.length ? null : "No traffic was reported in this period.");
     if (!reported.length) return;
     const points = reported.map((row) => {
-      const start = seconds(row.start);
-      const name = `${timeName(tenant, start)}, ${plural(row.reports, "report")}`;
-      return { ...row, x: start / tenant.slot_seconds, name };
+      const [first, end] = [row.start, row.end].map((time) => seconds(time) / tenant.slot_seconds);
+      const length = (Math.ceil(end) - Math.ceil(first)) * tenant.slot_seconds;
+      const part = length < series.step ? `, ${duration(length)} only` : "";
+      const name = `${timeName(tenant, seconds(row.start))}${part}, ${plural(row.reports, "report")}`;
+      return { ...row, x: first, name, part };
     });
+    const mark = lineOverWholeSteps(new Set(points.filter((row) => row.part).map((row) => row.x)));
     const xAxis = slotAxis(state, series.step / tenant.slot_seconds);
     const common = { points, xAxis, letters: 7 };
     const sizes = points.flatMap((row) => BYTES.map(({ value }) => value(row) ?? 0));
     const yAxis = linearAxis(`Bytes in ${duration(series.step)}`, [0, ...sizes], bytes, 6);
-    volume.show({ ...common, series: BYTES, yAxis });
+    volume.show({ ...common, series: BYTES.map((each) => ({ ...each, mark })), yAxis });
     const shares = points.map(saving).filter((part) => part !== null);
     saved.node.hidden = !shares.length;
     saved.show({

@@ -15,7 +15,7 @@ function runs(pairs, gap) {
   return found;
 }
 
-function dots(pairs, at) {
+export function dots(pairs, at) {
   return pairs.map(([x, y]) => svg("circle", { cx: pixel(at.x(x)), cy: pixel(at.y(y)), r: 2.5 }));
 }
 
