@@ -4,9 +4,11 @@ import shutil
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 
+from forecache.agent.state import AgentState
 from tests.support.caches import SERVERS, start_cache, start_group
 from tests.support.origin import A_DAY
 from tests.support.own_caches import own_nginx
@@ -99,6 +101,19 @@ def test_a_fetch_that_is_under_way_does_not_outlast_the_purge(
         wait_until(lambda: not agent.cache.holds("/news.json"))
     assert agent.cache.request("/news.json").body == b"new"
     wait_until(lambda: agent.cache.request("/news.json").cache_status == "HIT")
+
+
+def test_a_damaged_record_of_a_recent_purge_is_named_and_stops_no_job(steer, caplog):
+    agent = steer("nginx")
+    agent.stop()
+    state = AgentState(agent.state_folder, agent.tenant, agent.station)
+    with closing(state), state.transaction() as database:
+        database.execute("INSERT INTO recent_purges VALUES (?, ?)", [time.time(), b'[["htt'])
+    agent.start()
+    agent.play(clips := objects("clip", 1))
+    wait_until(lambda: "a damaged record of a recent purge" in caplog.text)
+    (station,) = agent.done(agent.jobs.purge(agent.tenant, urls=[SITE + clips[0]]))
+    assert (station.status, agent.cache.holds(clips[0])) == ("complete", False)
 
 
 def test_a_station_that_cannot_know_says_failed_and_why(own, steer, origin, tmp_path):

@@ -1,8 +1,8 @@
 """Catches what a purge could not reach, because its fetch still waited for the origin's headers."""
 
+import logging
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 
 import msgspec
 
@@ -18,6 +18,8 @@ _WATCHED_SECONDS = 3600
 # Where no line says when a fetch began, it is taken to have begun this long before it showed.
 _USUAL_TIMEOUT_SECONDS = 60
 _MOST_WATCHED = 200
+
+logger = logging.getLogger(__name__)
 
 
 class Latecomers:
@@ -62,12 +64,15 @@ class Latecomers:
         """What a purge matches depends on the cache's keys, so this waits until it has answered."""
         while self._before_restart and (description := self._places.description):
             ended_at, given = self._before_restart.pop(0)
-            with suppress(ValueError):
+            try:
                 urls, prefixes = msgspec.json.decode(given, type=tuple[list[str], list[str]])
-                named = PurgeTargets(urls, prefixes, description, self._places.rules)
-                self._watched.insert(
-                    0, (named if urls or prefixes else AllTargets(description), ended_at)
-                )
+                targets = PurgeTargets(urls, prefixes, description, self._places.rules)
+            except ValueError as error:
+                logger.warning("a damaged record of a recent purge is left out: %s", error)
+                continue
+            emptied_the_cache = not (urls or prefixes)
+            watched = AllTargets(description) if emptied_the_cache else targets
+            self._watched.insert(0, (watched, ended_at))
 
     def _is_late(self, entry: StoredEntry, began_at: float | None, now: float) -> bool:
         for targets, ended_at in reversed(self._watched):
