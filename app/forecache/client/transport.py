@@ -19,7 +19,9 @@ def transport_to(url: httpx.URL) -> httpx.HTTPTransport:
     proxy = proxies.get(name)
     # A proxy's loopback is not ours.
     if not proxy or is_loopback(url) or is_exempt(url, proxies.get("no", "")):
-        return httpx.HTTPTransport(verify=_trusted())
+        # Loading the authorities takes time and memory, and plain HTTP needs none of them.
+        trusted = _trusted() if url.scheme == "https" else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        return httpx.HTTPTransport(verify=trusted)
     remedy = f"or add {url.host} to NO_PROXY"
     try:
         address = proxy if "://" in proxy else f"http://{proxy}"
