@@ -12,9 +12,8 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.lib import format as npy
 
-from forecache.arrays import NamedArrays
+from forecache.arrays import Integers, NamedArrays
 from forecache.steering import LruCache, SteeringPolicy
-from forecache.steering.keys import Integers
 
 logger = logging.getLogger(__name__)
 

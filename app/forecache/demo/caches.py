@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecache.arrays import Mask
+from forecache.arrays import Integers, Mask
 from forecache.replies.plans import Steering
 from forecache.steering import FleetForecast, LruCache, SteeringPolicy, forecast_limit, keys_of
-from forecache.steering.keys import Integers
 
 
 class DemoTraffic(NamedTuple):

@@ -7,10 +7,10 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
-from forecache.arrays import Floats, Indices, Mask
+from forecache.arrays import Floats, Indices, Integers, Mask
 from forecache.identity import ContentIds, TitlePatterns
 from forecache.logs.advice.sample import SampledUrl, sample_urls
-from forecache.logs.batch import Integers, RequestBatch, each
+from forecache.logs.batch import RequestBatch, each
 from forecache.logs.demand import Demand, FileAccount
 from forecache.logs.lines.request import DEMAND_STATUSES, FirstRanges
 from forecache.logs.lines.syntax.log_format import EMPTY

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from forecache.arrays import Floats, Mask
+from forecache.arrays import Floats, Integers, Mask
 from forecache.errors import InputError
 from forecache.logs.lines.conventions import UndecidedError
 from forecache.logs.lines.request import AGENT_NAME, Request, is_demand, is_hit
@@ -26,8 +26,6 @@ from forecache.logs.lines.values import (
     with_query,
 )
 from forecache.sizes import MAX_SIZE
-
-Integers = NDArray[np.int64]
 
 _TEXT_ROLES = "target query host method client range content_range station region"
 _MINUTES_AND_SECONDS = re.compile(r"(?<=(?<!\d)\d\d:)[0-5]\d:[0-5]\d(?![\d:])")

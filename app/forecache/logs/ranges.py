@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from forecache.arrays import Indices
-from forecache.logs.batch import Integers, RequestBatch
+from forecache.arrays import Indices, Integers
+from forecache.logs.batch import RequestBatch
 
 UNKNOWN, FROM_THE_END = -1, -2
 """What stands for the start where the log has none, and for a range such as `bytes=-500`."""

@@ -11,9 +11,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from forecache.arrays import Floats, Indices, Mask
+from forecache.arrays import Floats, Indices, Integers, Mask
 from forecache.errors import ForecacheError
-from forecache.logs.batch import Integers, RequestBatch, each
+from forecache.logs.batch import RequestBatch, each
 from forecache.logs.lines.request import FirstRanges
 from forecache.logs.lines.syntax.log_format import EMPTY
 from forecache.logs.lines.values import client_address

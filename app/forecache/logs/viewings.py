@@ -6,9 +6,8 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from forecache.arrays import Indices, Mask
+from forecache.arrays import Indices, Integers, Mask
 from forecache.identity import TitlePatterns
-from forecache.logs.batch import Integers
 
 
 class Viewings:

@@ -1,9 +1,9 @@
 """What each thing that can happen to an object does to the policy's arrays."""
 
-from forecache.arrays import Floats, Mask
+from forecache.arrays import Floats, Integers, Mask
 from forecache.compiling import compiled_loop, compiled_part
 from forecache.steering import model, stores
-from forecache.steering.keys import Integers, Records
+from forecache.steering.keys import Records
 from forecache.steering.layout import AT_NEIGHBOUR, BLOCKED, HELD, REAL, UNCACHEABLE, PolicyArrays
 
 

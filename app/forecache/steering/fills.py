@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from forecache.arrays import Integers
 from forecache.steering.forecast import FleetForecast
-from forecache.steering.keys import Integers, Records, find_rows
+from forecache.steering.keys import Records, find_rows
 from forecache.steering.layout import (
     AT_NEIGHBOUR,
     BLOCKED,

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from forecache.arrays import Integers
 from forecache.compiling import compiled_loop, compiled_part
-from forecache.steering.keys import Integers, Records, Table, build_table, cell_of, column
+from forecache.steering.keys import Records, Table, build_table, cell_of, column
 
 FORECAST_ITEM = np.dtype([("key", "i8"), ("size", "i8"), ("share", "f4"), ("repeated", "?")])
 FEWEST_ITEMS, MOST_ITEMS = 1024, 16_384

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from forecache.arrays import Integers
 from forecache.compiling import compiled_loop, compiled_part
 
-Integers = NDArray[np.int64]
 Records = NDArray[Any]
 Table = NDArray[np.int32]
 """Open addressing: row numbers, or -1. Rows are never deleted; the table is built anew."""

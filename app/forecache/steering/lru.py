@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forecache.arrays import Mask, NamedArrays
+from forecache.arrays import Integers, Mask, NamedArrays
 from forecache.compiling import compiled_loop, compiled_part
 from forecache.steering.keys import (
     BATCH,
-    Integers,
     Records,
     Table,
     build_table,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from forecache.arrays import Floats
+from forecache.arrays import Floats, Integers
 from forecache.steering import events, layout, model
-from forecache.steering.keys import Integers, Records, build_table, grown, keep_rows, look_up
+from forecache.steering.keys import Records, build_table, grown, keep_rows, look_up
 from forecache.steering.layout import HELD, PINNED, QUEUED, REAL, RIVAL, PolicyArrays
 
 

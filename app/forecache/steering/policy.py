@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forecache.arrays import Mask, NamedArrays
+from forecache.arrays import Integers, Mask, NamedArrays
 from forecache.steering import events, fills, layout, model
 from forecache.steering.forecast import FORECAST_ITEM, FleetForecast
-from forecache.steering.keys import BATCH, Integers, Records, column, find_rows, grown
+from forecache.steering.keys import BATCH, Records, column, find_rows, grown
 from forecache.steering.layout import BLOCKED, HELD, PINNED, REAL, RIVAL, UNCACHEABLE, PolicyArrays
 from forecache.steering.objects import ObjectTable
 

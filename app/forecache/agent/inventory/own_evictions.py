@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable
 
 from forecache.agent.inventory.news import Sighting
+from forecache.arrays import Integers
 from forecache.caches.description import CacheDescription
 from forecache.steering import LruCache
-from forecache.steering.keys import Integers
 
 # The picture counts a little more or less than the store does, and lags behind it.
 _LEAST_PART_IN_STORE = 0.85

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from forecache.arrays import Indices, Mask
+from forecache.arrays import Indices, Integers, Mask
 from forecache.backtest.fleet.setup import FleetSetup
 from forecache.errors import InputError
-from forecache.logs.batch import Integers
 from forecache.logs.ranges import FROM_THE_END
 from forecache.logs.timeline import Timeline
 from forecache.sizes import format_size

@@ -17,7 +17,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from forecache.arrays import Floats, Mask
+from forecache.arrays import Floats, Integers, Mask
 from forecache.backtest.fleet.entries import Entries, EntryLayout
 from forecache.backtest.fleet.plans import PlanReader, RegionPlan
 from forecache.backtest.fleet.setup import FleetSetup
@@ -25,7 +25,6 @@ from forecache.backtest.fleet.stations import LoggedStations
 from forecache.backtest.ranks import ContentRanks
 from forecache.backtest.results import WARM_UP_SLOTS
 from forecache.errors import ForecacheError
-from forecache.logs.batch import Integers
 from forecache.logs.demand import Demand
 from forecache.logs.ranges import UNKNOWN
 from forecache.logs.timeline import Timeline

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecache.arrays import Floats
+from forecache.arrays import Floats, Integers
 from forecache.identity import split_content
-from forecache.logs.batch import Integers
 
 _RUNS, _RUN_LENGTH = 40, 500
 _NEAR_SECONDS = 400 * 86_400

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba.typed import List
 
-from forecache.arrays import Indices
+from forecache.arrays import Indices, Integers
 from forecache.backtest.fleet.caches.interface import (
     LOCAL,
     NEIGHBOUR,
@@ -23,7 +23,7 @@ from forecache.backtest.fleet.recording import Period
 from forecache.compiling import compiled
 from forecache.steering import LruCache, SteeringPolicy
 from forecache.steering.events import serve_one
-from forecache.steering.keys import BATCH, Integers, cell_of
+from forecache.steering.keys import BATCH, cell_of
 from forecache.steering.layout import HELD
 from forecache.steering.lru import serve_lru
 
