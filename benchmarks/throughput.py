@@ -11,7 +11,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from itertools import count, islice, product
+from itertools import count, cycle, islice, permutations, product
 from typing import NamedTuple
 
 import httpx
@@ -23,7 +23,7 @@ from forecache.demo.demand import video_demand
 from tests.support.api import Tenant
 from tests.support.processes import free_port, wait_until
 
-ROUNDS = 15
+ROUNDS = 48
 TENANT = "/v1/tenants/metro"
 
 
@@ -63,11 +63,11 @@ def rates(
     size: int,
     clients: int,
 ) -> dict[str, np.ndarray]:
-    """Each side's requests a second, in each round. The sides take turns to go first."""
+    """Each side's requests a second, in each round. The sides go in every order in turn."""
     found: dict[str, list[float]] = {name: [] for name in sides}
-    for turn in range(1 + ROUNDS):
+    for order in islice(cycle(permutations(sides)), 1 + ROUNDS):
         batch = list(islice(numbers, size))
-        for name in np.roll(list(sides), turn):
+        for name in order:
             port, make = sides[name]
             found[name].append(size / send_all(port, list(map(make, batch)), clients))
     return {name: np.array(each[1:]) for name, each in found.items()}
@@ -120,7 +120,7 @@ def measure(database: str, baseline: str | None) -> Iterator[Rates]:
                 "keyed": (keyed.port, partial(ours, kind, key)),
                 "other": (port, partial(ours, kind, None) if baseline else partial(bare, kind)),
             }
-            found = rates(sides, numbers, 100 if kind == "share" else 300, clients)
+            found = rates(sides, numbers, 40 if kind == "share" else 120, clients)
             yield Rates(
                 f"{database}, {kind}, {clients} at a time",
                 np.median(found["keyless"]),
