@@ -114,7 +114,8 @@ def test_the_kkt_conditions_hold(kind, features):
 
         # Scaled up, so that the tolerances of the linear solver do not matter.
         gradient = 1e6 * problem.popularity * problem.slopes(probability)
-        steepest = maximum(gradient @ q, constraints, solver="SCIPY")
+        quickest = {"method": "highs-ipm", "presolve": False}
+        steepest = maximum(gradient @ q, constraints, solver="SCIPY", scipy_options=quickest)
         assert steepest == pytest.approx(gradient @ probability, rel=1e-8)
 
 

@@ -12,13 +12,15 @@ PHONE = {"width": 360, "height": 740}
 SETTLED = """document.title.startsWith(title)
     && document.querySelector('#updated').textContent.startsWith('Updated')
     && !document.querySelector('[aria-busy=true]')"""
+# The first is Chromium without its windows and profiles, and takes far less processor time.
+_PROGRAMS = ("chromium-headless-shell", "chromium", "chromium-browser")
 # Otherwise Chromium itself calls home.
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
 @contextmanager
 def chromium():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    program = next(filter(None, map(shutil.which, _PROGRAMS)), None)
     require(program, "the browser tests are skipped: install chromium to run them")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=_QUIET)
