@@ -45,8 +45,10 @@ class CompiledStatement:
         cursor = driver.execute(
             sql, [values[name] for name in order] if order else values, **options
         )
+        # `description` would tell too, but psycopg builds an object for each of its columns.
+        may_have_rows = dialect.name == "sqlite" or cursor.rownumber is not None
         # All rows are fetched, since SQLite keeps its read lock until the last one is.
-        return list(cursor.fetchall()) if cursor.description else []
+        return list(cursor.fetchall()) if may_have_rows else []
 
 
 compiled = cache(CompiledStatement)
