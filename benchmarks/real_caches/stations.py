@@ -99,7 +99,7 @@ class Station:
 
 def plain_nginx(origin: Origin, room: int, slices: bool, printed: str) -> str:
     """As nginx's own guide to caching has it, on the printed configuration's ports and paths."""
-    users, control = re.findall(r"listen (.*);", printed)
+    users, control = dict.fromkeys(re.findall(r"(?m)^ *listen ([^ ;]+)", printed))
     folder, log = (
         re.search(rf'{word} (".*?")', printed)[1] for word in ("cache_path", "access_log")
     )
@@ -158,6 +158,7 @@ def _with_exact_lru(printed: str) -> str:
 def plain_varnish(origin: Origin, room: int, _slices: bool, printed: str) -> str:
     """The built-in rules and log format, with the printed configuration's parameters."""
     comment = _with_exact_lru(printed).partition("vcl 4.1;")[0]
+    comment = comment.replace(" -p http_range_support=off", "")  # Our rules cut the ranges.
     comment = re.sub(r"malloc,\d+", f"malloc,{room}", re.sub(r"-b -c .* -w", "-w", comment))
     return f"""{comment}
         vcl 4.1;
