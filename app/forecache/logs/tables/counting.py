@@ -8,7 +8,7 @@ from itertools import compress
 
 import numpy as np
 
-from forecache.arrays import Floats
+from forecache.arrays import Floats, Integers
 from forecache.errors import InputError
 from forecache.logs import batch
 from forecache.logs.aggregation import SlotAggregator
@@ -189,7 +189,7 @@ class TableCounter:
 
     def _object_sizes(
         self, sizes: list[str] | None, content_ranges: list[str] | None
-    ) -> batch.Integers | None:
+    ) -> Integers | None:
         if sizes:
             return batch.each(self._size, sizes, np.int64)
         return batch.whole_numbers([*map(range_total, content_ranges)]) if content_ranges else None
