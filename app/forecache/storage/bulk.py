@@ -23,10 +23,16 @@ def listed(session: Session, parameter: str, kind: str = "TEXT") -> str:
     Run its statement with `run_unprepared`.
     """
     if session.dialect.name == "sqlite":
-        return f"IN (SELECT value FROM json_each(:{parameter}))"
-    # With IN, PostgreSQL reads all of a tenant's rows if its statistics say that they are few.
+        return among(session, f"SELECT value FROM json_each(:{parameter})")
     values = f"json_array_elements_text(CAST(:{parameter} AS json))"
-    return f"= ANY (ARRAY(SELECT CAST(value AS {kind}) FROM {values}))"
+    return among(session, f"SELECT CAST(value AS {kind}) FROM {values}")
+
+
+def among(session: Session, query: str) -> str:
+    """SQL to follow a column, which holds if that is among the query's results."""
+    # With IN, PostgreSQL runs the query again for each of a tenant's rows if its statistics say
+    # that those are few.
+    return f"IN ({query})" if session.dialect.name == "sqlite" else f"= ANY (ARRAY({query}))"
 
 
 def upsert(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import bindparam, delete, func, insert, select, text, update
 
+from forecache.storage import bulk
 from forecache.storage.compiled import CompiledStatement, compiled
 from forecache.storage.database import Session
 from forecache.storage.errors import BusyError
@@ -65,7 +66,7 @@ def first(session: Session, tenant: str, limit: int) -> list[ReportRef]:
 def unsettled(session: Session, tenant: str, limit: int, max_unfolded: int) -> list[ReportRef]:
     """The reports that a close or a fold may read. If there are `limit`, some may be left out."""
     busy = "tenant = :tenant AND (due_at IS NOT NULL OR sources - folded > :most)"
-    in_busy_slots = f"slot IN (SELECT slot FROM slots WHERE {busy})"
+    in_busy_slots = "slot " + bulk.among(session, f"SELECT slot FROM slots WHERE {busy}")
     found = _find(session, tenant, in_busy_slots, limit, most=max_unfolded)
     if (oldest := oldest_waiting(session, tenant)) is not None:
         found += _find(session, tenant, "slot >= :oldest", limit, oldest=oldest)

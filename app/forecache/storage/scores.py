@@ -1,9 +1,9 @@
 """The scores table: one row per closed slot and predictor."""
 
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sqlalchemy import delete, exists, func, insert, select
+from sqlalchemy import Column, ColumnElement, Select, case, delete, false, func, insert, select
 
 from forecache.storage.database import Session
 from forecache.storage.paging import page
@@ -52,19 +52,30 @@ def newest_first(
 ) -> tuple[int, list[ScoreRow]]:
     """With `beside`, only the scores that can be compared with that predictor's."""
     query = select(*_COLUMNS).where(scores.c.tenant == tenant)
-    if beside not in (None, key):
-        other = scores.alias()
-        # Where the rules are unknown, perfect foresight's success shows whether they differed.
-        differs = func.coalesce(
-            other.c.rules != scores.c.rules,
-            func.abs(other.c.best_success - scores.c.best_success) > _ROUNDING,
-        )
-        is_beside = (other.c.slot == scores.c.slot) & (other.c.predictor_key == beside)
-        query = query.where(~exists().where(other.c.tenant == tenant, is_beside, differs))
+    if beside is not None and beside != key:
+        query = _comparable(query, beside)
+    columns = query.selected_columns
     if key is not None:
-        query = query.where(scores.c.predictor_key == key)
-    query = query.order_by(scores.c.slot.desc(), scores.c.predictor_key)
+        query = query.where(columns.predictor_key == key)
+    query = query.order_by(columns.slot.desc(), columns.predictor_key)
     return page(session, query, limit, offset, ScoreRow._make)
+
+
+def _comparable(query: Select[*tuple[Any, ...]], beside: str) -> Select[*tuple[Any, ...]]:
+    """This is no join, for which PostgreSQL may read a new tenant's scores once for each score."""
+
+    def other(column: Column[Any]) -> ColumnElement[Any]:
+        value = case((scores.c.predictor_key == beside, column))
+        return func.max(value).over(partition_by=scores.c.slot)
+
+    # Where the rules are unknown, perfect foresight's success shows whether they differed.
+    differs = func.coalesce(
+        other(scores.c.rules) != scores.c.rules,
+        func.abs(other(scores.c.best_success) - scores.c.best_success) > _ROUNDING,
+        false(),
+    )
+    marked = query.add_columns(differs.label("differs")).subquery()
+    return select(*(marked.c[name] for name in ScoreRow._fields)).where(~marked.c.differs)
 
 
 def latest(session: Session) -> dict[tuple[str, str], ScoreRow]:
