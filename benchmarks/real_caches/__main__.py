@@ -7,6 +7,7 @@ import argparse
 import csv
 import gzip
 import json
+import os
 import random
 import re
 import statistics
@@ -147,11 +148,13 @@ def ranges(stack: ExitStack, folder: Path, arguments: argparse.Namespace) -> Non
 
 def hits(stack: ExitStack, folder: Path, arguments: argparse.Namespace) -> None:
     """One client that asks for a hit again as soon as it has it, with the agents running."""
+    # Waking another core can take longer than a hit, so the client and the servers share one.
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     stations = start_stations(stack, folder, 100_000_000, arguments.servers, arguments.slot_seconds)
     rows = []
     for size in (10_000, 1_000_000):
         taken: dict[str, list[float]] = {station.name: [] for station in stations}
-        for station in stations * 5:
+        for station in stations * 9:
             station.get(f"/sized/{size}/hit", {})
             url = f"{station.cache.url}/sized/{size}/hit"
             command = ["wrk", "-t1", "-c1", "-d1s", "--latency", url]
