@@ -17,10 +17,10 @@ run: .venv/.run  ## Serve on SQLite, with a demo tenant
 lab: .venv/.run  ## Serve signed video from four real nginx caches here, and show the saving
 	@$(BIN)/forecache lab --port $(PORT)
 
-test: .venv/.compiled  ## Run the tests; ARGS goes to pytest
+test: .venv/.test  ## Run the tests; ARGS goes to pytest
 	$(PYTEST) $(ARGS)
 
-quick: .venv/.compiled  ## Run all but the slow tests, between commits
+quick: .venv/.test  ## Run all but the slow tests, between commits
 	$(PYTEST) -m 'not slow' $(ARGS)
 
 test-lowest:  ## Run `make quick`'s tests on the lowest dependencies that pyproject.toml allows
@@ -77,12 +77,6 @@ $(BIN)/pip:
 .venv/.run: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv..."
 	@$(INSTALL) -e .
-	@touch $@
-
-# Otherwise each worker of the first run would compile the same Python and Numba code, all at once.
-.venv/.compiled: .venv/.test
-	@export PYTHONDONTWRITEBYTECODE=; $(BIN)/python -m forecache.agent.warm_up & \
-	$(BIN)/python -m pytest --collect-only > /dev/null; wait
 	@touch $@
 
 .venv/.%: pyproject.toml constraints.txt | $(BIN)/pip
