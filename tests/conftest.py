@@ -57,8 +57,12 @@ SLOW = (
     "tests/predictors/paper/test_kwik.py",
     "tests/backtest/test_regions.py",
 )
-# A file's tests go to one worker. So do those of each folder here, which share something costly.
-GROUPS = ("tests/dashboard/", "tests/compatibility/")
+# A file's tests go to one worker. So do those of each group here, which share something costly.
+GROUPS = {
+    "dashboard": ("tests/dashboard/",),
+    "releases": ("tests/compatibility/",),
+    "reproduction": ("tests/cli/test_reproduce.py", "tests/packaging/test_installing.py"),
+}
 
 
 @pytest.hookimpl(wrapper=True)
@@ -89,7 +93,7 @@ def pytest_collection_modifyitems(items):
         if rank(item) < len(SLOW) or on_postgres:
             item.add_marker(pytest.mark.slow)
         file = item.nodeid.partition("::")[0]
-        group = next(filter(file.startswith, GROUPS), file)
+        group = next((name for name, paths in GROUPS.items() if file.startswith(paths)), file)
         item.add_marker(pytest.mark.xdist_group(group))
 
 

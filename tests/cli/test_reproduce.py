@@ -1,7 +1,4 @@
-import csv
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,27 +10,9 @@ from typer.testing import CliRunner
 
 from forecache.cli.reproduce import command
 from forecache.errors import InputError
-from forecache.paper import reproduction
-from forecache.paper.experiments import CATALOG, run_once
+from tests.support.reproduction import FIGURES, reproduction_with_ratings, rows
 
 JUDGED_ROW = r"\| (.+) \| (holds|does not hold|undecided) \|"
-# Each is a PNG and a CSV.
-FIGURES = {
-    "1-time-varying",
-    "2-quasi-time-varying",
-    "3-window",
-    "4-catalog-size",
-    "5-zipf-exponent",
-    "6-movielens",
-    "innovation",
-    "bounds",
-    "simulation",
-}
-
-
-def rows(path, **wanted):
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        return [row for row in csv.DictReader(file) if wanted.items() <= row.items()]
 
 
 def invoke(*arguments):
@@ -44,22 +23,7 @@ def invoke(*arguments):
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
-    """The folder of results of a whole run with ratings, and its process."""
-    folder = tmp_path_factory.mktemp("reproduce")
-    rng = np.random.default_rng(0)
-    lines = [
-        f"{user}::{rng.zipf(1.5)}::{rng.integers(1, 6)}::{10**9 + 3600 * user}\n"
-        for user in range(1000)
-    ]
-    (folder / "ratings.dat").write_text("".join(lines) + "cut sho\n")
-    run = subprocess.run(
-        [sys.executable, "-m", "forecache", "reproduce", "--runs=2", "--ratings=ratings.dat"],
-        cwd=folder,
-        capture_output=True,
-        encoding="utf-8",
-    )
-    assert run.returncode == 0, run.stderr
-    return folder / "reproduction", run
+    return reproduction_with_ratings(tmp_path_factory.getbasetemp())
 
 
 def test_every_figure_is_drawn_and_has_a_table_with_intervals(finished):
@@ -127,28 +91,6 @@ def test_means_and_comparisons_can_be_worked_out_again_from_the_samples(finished
         stats.ttest_1samp(online, 0).confidence_interval()[1]
     )
     assert float(comparison["change"]) == pytest.approx(kwik.mean() / online.mean() - 1)
-
-
-def test_without_ratings_it_says_what_is_left_out_and_the_rest_is_the_same(
-    finished, tmp_path, monkeypatch
-):
-    """One experiment and one network stand for all, and run in this process."""
-
-    def trials(runs, seed):
-        return ([run_once(CATALOG, seed, run)] for run in range(runs))
-
-    monkeypatch.setattr(reproduction, "SYNTHETIC", [CATALOG])
-    monkeypatch.setattr(reproduction, "NETWORKS", ["Default network"])
-    monkeypatch.setattr(reproduction, "_trials", trials)
-    (tmp_path / "6-movielens.png").write_text("from an earlier run")
-    printed = invoke("--runs=2", "--out", tmp_path).stdout
-    assert "MovieLens figure and its claims were left out" in printed
-    assert "were left out" in (tmp_path / "claims.md").read_text(encoding="utf-8")
-    assert {path.stem for path in tmp_path.glob("*.png")} == {CATALOG.name, "bounds", "simulation"}
-    for name in (f"{CATALOG.name}.csv", "bounds.csv"):
-        assert rows(tmp_path / name) == rows(finished[0] / name) != []
-    simulated = rows(finished[0] / "simulation.csv", network="Default network")
-    assert rows(tmp_path / "simulation.csv") == simulated != []
 
 
 def test_a_missing_ratings_file_is_named_and_nothing_is_written(tmp_path):

@@ -19,6 +19,7 @@ from tests.support.fleet import Fleet
 from tests.support.installing import lend_dependencies, lend_machine_code
 from tests.support.origin import Origin
 from tests.support.processes import require, wait_until
+from tests.support.reproduction import FIGURES, reproduction_with_ratings, rows
 from tests.support.server import Server, clean_environment
 
 ROOT = Path(__file__).parents[2]
@@ -29,10 +30,10 @@ def instructions(keyword):
     return re.findall(rf"^{keyword} +(.*)$", DOCKERFILE, re.MULTILINE)
 
 
-def run(*command, status=0, **options):
+def run(*command, **options):
     result = subprocess.run(command, capture_output=True, text=True, **options)
-    assert result.returncode == status, result.stdout + result.stderr
-    return result.stderr if status else result.stdout
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +90,22 @@ def reinstall(image, package):
     return {line for line in record.read_text().splitlines() if "dist-info/" not in line}
 
 
-def test_a_git_url_installs_the_same_files_as_a_wheel_and_every_command_works(image, tmp_path, own):
+def assert_reproduces_without_ratings(forecache, out, with_ratings):
+    """It says what is left out, and the rest is the same as with them."""
+    out.mkdir()
+    (out / "6-movielens.png").write_text("from an earlier run")
+    printed = forecache("reproduce", "--runs=2", "--out", out)
+    assert "MovieLens figure and its claims were left out" in printed
+    assert "were left out" in (out / "claims.md").read_text(encoding="utf-8")
+    assert not list(out.glob("*movielens*"))
+    for name in FIGURES - {"6-movielens"}:
+        assert (out / f"{name}.png").exists()
+        assert rows(out / f"{name}.csv") == rows(with_ratings / f"{name}.csv")
+
+
+def test_a_git_url_installs_the_same_files_as_a_wheel_and_every_command_works(
+    image, tmp_path, tmp_path_factory, own
+):
     require(shutil.which("git"), "needs git")
     source = image / "source"
     run(image / "venv/bin/pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
@@ -103,9 +119,9 @@ def test_a_git_url_installs_the_same_files_as_a_wheel_and_every_command_works(im
 
     program, used = image / "venv/bin/forecache", {"serve"}
 
-    def forecache(command, *arguments, **options):
+    def forecache(command, *arguments):
         used.add(command)
-        return run(program, command, *arguments, cwd=tmp_path, env=clean_environment(), **options)
+        return run(program, command, *arguments, cwd=tmp_path, env=clean_environment())
 
     lines = (log_line(f"/{n % 7 % 5}", 1.7e9 + 100 * n) for n in range(300))
     (tmp_path / "access.log").write_text("".join(lines))
@@ -115,8 +131,8 @@ def test_a_git_url_installs_the_same_files_as_a_wheel_and_every_command_works(im
     assert "LRU" in (tmp_path / "report.html").read_text()
     for server, word in (("nginx", "proxy_cache_path"), ("varnish", "vcl_recv")):
         assert word in forecache("edge-config", server, "--origin=http://127.0.0.1", "--room=1GB")
-    # It has imported all that it needs by the time it looks for the file.
-    assert "absent.csv: No such file" in forecache("reproduce", "--ratings=absent.csv", status=1)
+    with_ratings, _ = reproduction_with_ratings(tmp_path_factory.getbasetemp())
+    assert_reproduces_without_ratings(forecache, tmp_path / "figures", with_ratings)
     forecache("migrate")
     assert "/#/tenants/lab" in forecache("lab", "--port=0", "--minutes=0")
 
