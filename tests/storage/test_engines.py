@@ -2,6 +2,8 @@ import secrets
 import sqlite3
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
@@ -9,6 +11,7 @@ from sqlalchemy import make_url
 
 from forecache.errors import ForecacheError, InputError
 from forecache.storage import Database, DatabaseUnavailableError
+from forecache.storage.engines.postgres import PostgresEngine
 from forecache.storage.engines.urls import parse_url
 from forecache.storage.errors import BusyError, SchemaError
 from forecache.storage.locks import TenantLocks
@@ -108,3 +111,31 @@ def test_sqlites_writers_take_turns_across_processes_outside_its_own_lock(sqlite
                 pass
         with database.write():
             pass
+
+
+def test_a_connection_that_is_in_use_when_the_database_closes_is_closed_after_its_use(postgres_url):
+    database = Database(postgres_url)
+    with database.read() as session:
+        in_use = session.connection.driver_connection
+        database.close()
+        assert session.exec_driver_sql("SELECT 1").scalar_one() == 1
+    assert in_use.closed
+
+
+def test_threads_that_connect_first_at_once_share_one_pool(postgres_url, monkeypatch):
+    opened, both_are_open, set_up = [], threading.Barrier(2), PostgresEngine._set_up
+
+    def set_up_together(engine, connection):
+        set_up(engine, connection)
+        opened.append(connection)
+        if len(opened) <= 2:
+            both_are_open.wait(60)
+
+    def pool_used(_):
+        with database.read() as session:
+            return session.engine
+
+    monkeypatch.setattr(PostgresEngine, "_set_up", set_up_together)
+    with closing(Database(postgres_url)) as database, ThreadPoolExecutor(2) as threads:
+        assert len(set(threads.map(pool_used, "ab"))) == 1
+    assert all(connection.closed for connection in opened)

@@ -114,15 +114,24 @@ class PostgresEngine:
             " WHERE current_setting('synchronous_commit') = 'off'"
         )
         self._pool: Engine | None = None
+        self._making_pool, self._is_closed = threading.Lock(), False
         self._distrusted_at = 0.0
         self._noting_server = threading.Lock()
         self._last_attempt_at = self._server_started_at = 0.0
 
     def connect(self) -> Connection:
-        self._pool = self._pool or self._make_pool()
+        if not self._pool:
+            first = self._open()  # Outside the lock, since it may take the whole timeout.
+            with self._making_pool:
+                if self._pool:
+                    first.close()
+                else:
+                    self._pool = self._make_pool(first)
         return self._pool.connect()
 
     def close(self) -> None:
+        """A connection that is still in use is closed when it is given back."""
+        self._is_closed = True
         if self._pool:
             self._pool.dispose()
 
@@ -137,9 +146,10 @@ class PostgresEngine:
             with suppress(psycopg.Error), self._open() as connection:
                 connection.execute(_END_STUCK_WRITERS, [self._stuck_seconds])
 
-    def _make_pool(self) -> Engine:
-        opened = [self._open()]
-        kept = KEPT_BEHIND_POOLER if opened[0].is_pooled else KEPT_CONNECTIONS
+    def _make_pool(self, first: WatchedConnection) -> Engine:
+        """The first connection shows whether there is a pooler."""
+        opened = [first]
+        kept = KEPT_BEHIND_POOLER if first.is_pooled else KEPT_CONNECTIONS
 
         def create() -> WatchedConnection:
             try:
@@ -159,6 +169,7 @@ class PostgresEngine:
             use_native_hstore=False,
         )
         event.listen(pool, "checkout", self._refuse_stale_connection)
+        event.listen(pool, "checkin", self._close_late_connection)
         return pool
 
     def _open(self) -> WatchedConnection:
@@ -205,6 +216,10 @@ class PostgresEngine:
             places.sort(key=lambda place: place not in {(host, port), (host, "")})
             hosts_now, ports_now = map(",".join, zip(*places, strict=True))
             self._options = options | {"host": hosts_now, "port": ports_now}
+
+    def _close_late_connection(self, connection: WatchedConnection | None, *_: object) -> None:
+        if self._is_closed and connection:
+            connection.close()
 
     def _refuse_stale_connection(self, connection: WatchedConnection, *_: object) -> None:
         if connection.closed or connection.opened_at < self._distrusted_at:
