@@ -30,7 +30,9 @@ def control(cache, method, target, headers=(), **more):
 
 
 def last_pairs(cache):
-    return dict(re.findall(r'(\w+)="([^"]*)"', cache.logged_lines()[-1]))
+    """Of the last viewer's request. Varnish logs its fetch too, before it or after it."""
+    lines = [line for line in cache.logged_lines() if '"GET ' in line]
+    return dict(re.findall(r'(\w+)="([^"]*)"', lines[-1]))
 
 
 def test_a_file_of_nginxs_folder_can_be_deleted_and_nothing_else(nginx):

@@ -40,7 +40,7 @@ class VarnishServer:
         self, request: Request, target: bytes, description: CacheDescription | None
     ) -> CacheLookup:
         pairs, hit = request.extra, request.cache_status in FROM_CACHE
-        # Only the line of a fetch says where its bytes came from. It comes before the request's.
+        # Only the line of a fetch says where its bytes came from. The request's may come first.
         is_fetch = "from" in pairs
         fetched = (first_number(pairs.get("fetched", "")) or 0) if is_fetch else 0
         stored, length = was_stored(request), first_number(pairs.get("length", ""))
