@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from forecache.service.ingest.reports import Report, store_all
-from tests.support.api import Tenant, assert_problem, on_sqlite_alone
+from tests.support.api import Tenant, assert_problem, on_sqlite_alone, running_app
 from tests.support.processes import wait_until
 
 MEAN = {"name": "ppm-ol"}
@@ -58,6 +58,17 @@ def test_reports_that_share_a_transaction_fare_as_they_would_alone(client, tenan
     batch = [(2, "n", one), (10**9, "s", one), (3, "n", one)]
     assert statuses(*batch) == ["accepted", "slot_in_future", "accepted"]
     assert [slot[2] for slot in slots(tenant)] == [1, 1, 3]
+
+
+def test_of_new_sources_in_one_transaction_only_those_beyond_the_limit_are_refused(database_url):
+    with running_app(database_url, max_sources=2) as client:
+        metro = Tenant(client).create(expected_sources=9)
+        batch = [Report({"a": 1}, 1, source=source) for source in "nsen"]
+        *_, refusal, repeat = store_all(client.service, metro.name, batch)
+        assert (refusal.code, repeat.status) == ("too_many_sources", "duplicate")
+        assert "'e'" in str(refusal)
+        assert [each["source"] for each in metro.items("sources")] == ["n", "s"]
+        assert metro.items("slots")[0]["requests"] == 2
 
 
 def test_concurrent_senders_each_get_their_own_answer(tenant):

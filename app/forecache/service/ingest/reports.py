@@ -91,6 +91,12 @@ def store_all(
                 inserted.append(_insert(service, session, row, each))
                 if inserted[-1][0].awaits_plan:
                     row = tenant_row(session, tenant)
+            heard = [
+                (each.head.source, outcome.slot)
+                for each, (outcome, _) in zip(encoded, inserted, strict=True)
+                if each.head.source and outcome.status != "duplicate"
+            ]
+            _note_sources(service, session, tenant, heard)
     except RuleError as refusal:
         if len(batch) > 1:  # All was rolled back, and the others must not be refused with this one.
             return [store_all(service, tenant, [each], most_bytes)[0] for each in batch]
@@ -134,8 +140,6 @@ def _insert(
         traffic.add(session, tenant, slot, source, report.traffic)
     if report.titles:
         titles.add(session, tenant, slot, report.titles)
-    if report.source and not sources.touch(session, tenant, source, slot, now):
-        _add_source(service, session, tenant, sources.SourceRow(source, slot, now))
     closes = not late and (not report.source or closing.is_complete(settings, so_far))
     if closes:
         closing.seal(service, session, row, slot)
@@ -210,14 +214,21 @@ def _checked_slot(row: TenantRow, settings: TenantSettings, report: Report, now:
     return slot
 
 
-def _add_source(service: Service, session: Session, tenant: str, row: sources.SourceRow) -> None:
-    if sources.count(session, tenant) >= service.config.max_sources:
+def _note_sources(
+    service: Service, session: Session, tenant: str, heard: Sequence[tuple[str, int]]
+) -> None:
+    """Each is a source and a slot. Counting reads every source, so it is done once for them all."""
+    now, newcomer = service.clock(), None
+    for source, slot in heard:
+        if not sources.touch(session, tenant, source, slot, now):
+            sources.add(session, tenant, sources.SourceRow(source, slot, now))
+            newcomer = source
+    if newcomer and sources.count(session, tenant) > service.config.max_sources:
         raise UnacceptableError(
             "too_many_sources",
-            f"source {row.source!r} would be one more than the {service.config.max_sources} that a "
+            f"source {newcomer!r} would be one more than the {service.config.max_sources} that a "
             "tenant may have. Retire some, give each a fixed id, or raise FORECACHE_MAX_SOURCES",
         )
-    sources.add(session, tenant, row)
 
 
 def _check_room_for_slot(
