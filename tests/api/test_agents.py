@@ -160,6 +160,16 @@ def test_a_revoked_key_gets_no_orders_and_agents_are_limited(sqlite_url, start_w
         assert_problem(reply.result(30), 401, "unauthorized")
 
 
+def test_a_retired_agent_learns_of_its_missed_purge_though_another_has_its_place(sqlite_url):
+    with running_app(sqlite_url, max_sources=1) as client:
+        fleet = Fleet(client).create().join("a")
+        fleet.start()
+        fleet.delete("agents/a")
+        fleet.join("b")
+        assert fleet.check_in("a")["must_empty"]
+        assert_problem(fleet.send_check_in("c"), 422, "too_many_agents")
+
+
 @on_sqlite_alone
 def test_the_client_runs_a_job_and_fetches_its_urls_once(fleet, clock):
     with listening(fleet.client) as url, Client(url) as client:

@@ -57,6 +57,7 @@ def check_in(
     """Store these check-ins, and give the orders of their stations and of the `others`.
 
     A station that would be one more than the tenant may have is not stored, and gets no orders.
+    A retired one is always let back in, since it may have to be told to empty its cache.
     """
     stations = set(others)
     if heard:
