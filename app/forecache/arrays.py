@@ -1,4 +1,4 @@
-"""Names for the array types that the maths passes around."""
+"""The arrays that the maths passes around."""
 
 from typing import Any
 
@@ -10,3 +10,10 @@ Integers = NDArray[np.int64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 NamedArrays = dict[str, NDArray[Any]]
+
+
+def spread(positions: Indices, values: Floats, length: int) -> Floats:
+    """The values at their positions, and 0 at all others."""
+    dense = np.zeros(length)
+    dense[positions] = values
+    return dense

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecache.arrays import Floats, Indices, Mask
+from forecache.arrays import Floats, Indices, Mask, spread
 from forecache.placement import optimal_placement
 from forecache.placement.spares import spare_contents
 from forecache.planning.content_index import ContentIndex, id_array
@@ -160,22 +160,24 @@ class Placer:
 
     def _solve(self, popularity: Floats, previous: ContentPlacement | Held | None) -> _Solution:
         rules, catalog, known = self.rules, self.rules.catalog, len(popularity)
-        outsiders = self._outsiders(previous.contents if previous else ())
-        beyond = ContentIndex(outsiders)
+        held = previous.contents if previous else []
+        held_at = self.index.positions(held)
+        forgotten = [held[place] for place in np.flatnonzero(held_at < 0).tolist()]
+        outsiders = self._outsiders(forgotten)
+        beyond, length = ContentIndex(outsiders), known + len(outsiders)
+        held_at[held_at < 0] = known + beyond.positions(forgotten)
 
-        def spread(contents: Collection[str], values: Floats | float) -> Floats:
-            positions, further = self.index.positions(contents), beyond.positions(contents)
-            positions = np.where(further < 0, positions, known + further)
-            # The spare last entry takes the contents that are in neither list, at position -1.
-            dense = np.zeros(known + len(outsiders) + 1)
-            dense[positions] = values
-            return dense[:-1]
+        def mask(contents: Collection[str]) -> Mask:
+            inside, further = self.index.positions(contents), beyond.positions(contents)
+            found = np.zeros(length, bool)
+            found[inside[inside >= 0]] = found[known + further[further >= 0]] = True
+            return found
 
         if outsiders:
             popularity = np.concatenate([popularity, np.zeros(len(outsiders))])
         sizes = usable = self._sizes_with(outsiders)
-        pinned = spread(catalog.pinned, 1.0) > 0 if catalog.pinned else None
-        excluded = spread(catalog.blocked, 1.0) > 0 if catalog.blocked else None
+        pinned = mask(catalog.pinned) if catalog.pinned else None
+        excluded = mask(catalog.blocked) if catalog.blocked else None
         if rules.unit == "bytes" and sizes is not None:
             if (unknown := np.isnan(sizes)).any():
                 usable = np.where(unknown, 1.0, sizes)
@@ -189,7 +191,7 @@ class Placer:
             sizes=usable,
             pinned=pinned,
             blocked=excluded,
-            previous=spread(previous.contents, previous.probability) if previous else None,
+            previous=spread(held_at, previous.probability, length) if previous else None,
             max_churn=rules.max_churn,
             max_loss=rules.max_loss,
             weigh_by_size=rules.weight == "bytes",

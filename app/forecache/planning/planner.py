@@ -6,11 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from forecache.arrays import Floats, Indices, Mask, NamedArrays
+from forecache.arrays import Floats, Indices, Mask, NamedArrays, spread
 from forecache.planning.content_index import ContentIndex
 from forecache.planning.placer import Placer
 from forecache.planning.regions import NO_REGIONS, RegionCounts, RegionDelta, Regions
-from forecache.planning.revisions import Backlog, LateDelta, Revision, spread
+from forecache.planning.revisions import Backlog, LateDelta, Revision
 from forecache.planning.rules import ContentPlacement, PlacementRules
 from forecache.planning.scores import Score, SlotScorer
 from forecache.planning.size_tables import LearntSizes, SizeDelta, SizeTable

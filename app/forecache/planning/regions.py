@@ -13,9 +13,9 @@ from urllib.parse import quote, unquote
 
 import numpy as np
 
-from forecache.arrays import Floats, Indices, NamedArrays
+from forecache.arrays import Floats, Indices, NamedArrays, spread
 from forecache.planning.placer import Placer
-from forecache.planning.revisions import Revision, spread
+from forecache.planning.revisions import Revision
 from forecache.planning.shortlists import LIKE_THE_FLEET, RegionForecast, Shortlists
 from forecache.predictors import Predictor, PredictorContext, predictor_spec
 

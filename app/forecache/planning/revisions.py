@@ -59,10 +59,3 @@ class LateDelta(NamedTuple):
     """The slot's own counts, which belong to the first of the delta's positions."""
     revisions: list[Revision] | None
     """None if there were too many to keep. Such a delta cannot be replayed."""
-
-
-def spread(positions: Indices, values: Floats, length: int) -> Floats:
-    """The values at their positions, and 0 at all others."""
-    dense = np.zeros(length)
-    dense[positions] = values
-    return dense
