@@ -235,10 +235,10 @@ def test_the_page_leads_with_the_saving_and_charts_origin_bytes(fleet, tmp_path)
     assert not re.search(r"--|\basp\b|LRU|tenant", opening)
     assert " ".join(text.split()).partition("than ")[2].startswith("sharing alone")
     rows = {line.split()[0]: line.split() for line in text.splitlines() if line}
-    for kind, words in (("lru-shared", "with sharing alone"), ("forecache", "with Forecache too")):
+    for kind, words in (("lru-shared", "sharing alone"), ("forecache", "Forecache too")):
         _, number, unit, change, *_ = rows[kind]
         direction = "less" if change[0] == "-" else "more"
-        assert f"{change[1:]} {direction}, at {number} {unit}, {words}" in opening
+        assert f"With {words} it is {number} {unit}, which is {change[1:]} {direction}." in opening
     by_size, over_time = page.partition("<h2>The predictors")[0].split("<h2>Origin bytes")[1:]
     assert page.count("against cache size") == 1
     assert f">{re.search('Beyond a cache of (.*?) at each', opening)[1]}</th>" in by_size

@@ -28,42 +28,49 @@ def _change(ours: float, theirs: float) -> str:
     return f"{abs(saved_share(ours, theirs)):.1%} {direction}" if theirs else direction
 
 
-def _compared(
-    fleet: FleetBacktest, measure: str, show: Callable[[float], str] | None = None
-) -> str:
-    """One field of `CacheResult` against plain caches'. In groups, sharing alone comes first."""
-    plain = getattr(fleet.caches["lru"], measure)
-
-    def change(kind: str) -> str:
-        value = getattr(fleet.caches[kind], measure)
-        return _change(value, plain) + (f", at {show(value)}," if show else "")
-
+def _rivals(fleet: FleetBacktest, measure: str) -> dict[str, float]:
+    """One field of `CacheResult`, by the words for each kind of cache but the plain one."""
+    kinds = {"Forecache": "forecache"}
     if "lru-shared" in fleet.caches:
-        alone = change("lru-shared")
-        return f"{alone} with sharing alone, and {change('forecache')} with Forecache too"
-    return f"{change('forecache')} with Forecache"
+        kinds = {"sharing alone": "lru-shared", "Forecache too": "forecache"}
+    return {words: getattr(fleet.caches[kind], measure) for words, kind in kinds.items()}
+
+
+def _changes(fleet: FleetBacktest, measure: str) -> str:
+    plain = getattr(fleet.caches["lru"], measure)
+    return ", and ".join(
+        f"{_change(value, plain)} with {words}" for words, value in _rivals(fleet, measure).items()
+    )
+
+
+def _amounts(fleet: FleetBacktest, measure: str, show: Callable[[float], str]) -> str:
+    plain = getattr(fleet.caches["lru"], measure)
+    return " ".join(
+        f"With {words} it is {show(value)}, which is {_change(value, plain)}."
+        for words, value in _rivals(fleet, measure).items()
+    )
 
 
 def _in_all(fleet: FleetBacktest) -> str:
     show = partial(amount, fleet)
     return (
         f"Plain caches would have fetched {show(fleet.caches['lru'].origin)} from the origin in "
-        f"all. It is {_compared(fleet, 'origin', show)}."
+        f"all. {_amounts(fleet, 'origin', show)}"
     )
 
 
 def _at_the_peak(fleet: FleetBacktest) -> str:
-    text = f"In the busiest hour it is {_compared(fleet, 'busiest_hour')}."
+    text = f"In the busiest hour it is {_changes(fleet, 'busiest_hour')}."
     if fleet.has_sizes:
         text += (
             " At the 95th percentile, by which links are often billed, plain caches take "
-            f"{bit_rate(fleet.caches['lru'].p95_origin_bps)}. That is "
-            f"{_compared(fleet, 'p95_origin_bps', bit_rate)}."
+            f"{bit_rate(fleet.caches['lru'].p95_origin_bps)}. "
+            f"{_amounts(fleet, 'p95_origin_bps', bit_rate)}"
         )
     if window := fleet.setup.fill_window:
         text += (
             f" Outside the hours for fetching ahead, {window} {fleet.setup.zone}, the traffic is "
-            f"{_compared(fleet, 'busy')}."
+            f"{_changes(fleet, 'busy')}."
         )
     return text
 
