@@ -1,7 +1,6 @@
 """The station's install, away from the checkout. It downloads its dependencies, as a user would."""
 
 import shutil
-import subprocess
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -11,20 +10,14 @@ import pytest
 from tests.support.api import Tenant
 from tests.support.caches import start_cache
 from tests.support.edge import AgentProcess
-from tests.support.installing import lend_machine_code
+from tests.support.installing import commit_all, lend_machine_code, run
 from tests.support.origin import Origin
-from tests.support.processes import program, wait_until
-from tests.support.server import Server, clean_environment
+from tests.support.processes import wait_until
+from tests.support.server import Server
 from tests.support.steered import ROOM, objects
 
 ROOT = Path(__file__).parents[2]
 HEAVY = {"scipy", "pyarrow", "arro3", "matplotlib", "fastapi", "sqlalchemy", "psycopg"}
-
-
-def run(*command, status=0):
-    result = subprocess.run(command, capture_output=True, text=True, env=clean_environment())
-    assert result.returncode == status, result.stdout + result.stderr
-    return result.stdout + result.stderr
 
 
 @pytest.fixture(scope="module")
@@ -33,9 +26,7 @@ def source(tmp_path_factory):
     for name in ("app", "packaging"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "pyproject.toml", folder)
-    git = [program("git"), "-C", folder, "-c", "user.name=test", "-c", "user.email=t@test.invalid"]
-    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Copy"]):
-        run(*git, *step)
+    commit_all(folder)
     return folder
 
 

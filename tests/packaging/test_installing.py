@@ -16,11 +16,11 @@ from tests.support.api import Tenant
 from tests.support.caches import start_cache
 from tests.support.edge import log_line
 from tests.support.fleet import Fleet
-from tests.support.installing import lend_dependencies, lend_machine_code
+from tests.support.installing import commit_all, lend_dependencies, lend_machine_code, run
 from tests.support.origin import Origin
-from tests.support.processes import require, wait_until
+from tests.support.processes import wait_until
 from tests.support.reproduction import FIGURES, reproduction_with_ratings, rows
-from tests.support.server import Server, clean_environment
+from tests.support.server import Server
 
 ROOT = Path(__file__).parents[2]
 DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
@@ -28,12 +28,6 @@ DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
 
 def instructions(keyword):
     return re.findall(rf"^{keyword} +(.*)$", DOCKERFILE, re.MULTILINE)
-
-
-def run(*command, **options):
-    result = subprocess.run(command, capture_output=True, text=True, **options)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
 
 
 @pytest.fixture(scope="module")
@@ -106,14 +100,11 @@ def assert_reproduces_without_ratings(forecache, out, with_ratings):
 def test_a_git_url_installs_the_same_files_as_a_wheel_and_every_command_works(
     image, tmp_path, tmp_path_factory, own
 ):
-    require(shutil.which("git"), "needs git")
     source = image / "source"
     run(image / "venv/bin/pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
     from_wheel = reinstall(image, *tmp_path.glob("*.whl"))
     shutil.copy(ROOT / ".gitignore", source)
-    git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
-    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Copy"]):
-        run(*git, *step)
+    commit_all(source)
     assert reinstall(image, f"git+file://{source}") == from_wheel
     lend_machine_code(*image.glob("venv/lib/*/site-packages/forecache"))
 
@@ -121,7 +112,7 @@ def test_a_git_url_installs_the_same_files_as_a_wheel_and_every_command_works(
 
     def forecache(command, *arguments):
         used.add(command)
-        return run(program, command, *arguments, cwd=tmp_path, env=clean_environment())
+        return run(program, command, *arguments, cwd=tmp_path)
 
     lines = (log_line(f"/{n % 7 % 5}", 1.7e9 + 100 * n) for n in range(300))
     (tmp_path / "access.log").write_text("".join(lines))

@@ -1,13 +1,31 @@
-"""Saving a scratch environment the work that this one has already done."""
+"""Installing into a scratch environment, and saving it the work that this one has already done."""
 
 import os
 import shutil
+import subprocess
 from importlib.metadata import distribution
 from pathlib import Path
 
 from packaging.requirements import Requirement
 
 import forecache
+from tests.support.processes import program
+from tests.support.server import clean_environment
+
+
+def run(*command, status=0, cwd=None):
+    """What the command printed: its output if it is to succeed, and otherwise its errors."""
+    result = subprocess.run(
+        command, capture_output=True, text=True, cwd=cwd, env=clean_environment()
+    )
+    assert result.returncode == status, result.stdout + result.stderr
+    return result.stderr if status else result.stdout
+
+
+def commit_all(folder):
+    git = [program("git"), "-C", folder, "-c", "user.name=test", "-c", "user.email=t@test.invalid"]
+    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Copy"]):
+        run(*git, *step)
 
 
 def _needed(requirements):
