@@ -57,6 +57,12 @@ def test_it_has_a_stations_commands_and_none_of_the_services_libraries(venv):
     assert "`forecache serve` needs the full install" in run(forecache, "serve", status=1)
 
 
+def test_it_takes_at_most_360_mib_with_pip_and_bytecode(venv):
+    """This install has neither, to save time. With them, and in whole blocks, it is 84 MiB more."""
+    used = run("du", "-sm", "--apparent-size", "--exclude=__pycache__", venv).split()[0]
+    assert int(used) + 84 <= 360
+
+
 def test_a_wheel_has_the_same_files_and_configures_checks_and_steers_nginx(
     source, venv, own, tmp_path
 ):
