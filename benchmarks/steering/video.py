@@ -9,7 +9,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import zlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,14 +38,16 @@ def run_command(*words: object) -> Run:
 
 
 def write_logs(folder: Path, scratch: Path, days: float) -> tuple[Path, Path]:
-    """The whole log, and the one with a tenth of its titles."""
-    whole, tenth = scratch / "whole.csv", scratch / "tenth.csv"
+    """The log, and one in which each title and each viewer has nine twins."""
+    whole, tenfold = scratch / "whole.csv", scratch / "tenfold.csv"
     starts = folder / "starts-iqiyi-2015.csv.gz"
     run_command(sys.executable, folder / "segments.py", starts, whole, days)
-    with whole.open() as lines, tenth.open("w") as kept:
-        kept.write(next(lines))
-        kept.writelines(line for line in lines if zlib.crc32(line.split("/")[2].encode()) % 10 == 0)
-    return whole, tenth
+    with whole.open() as lines, tenfold.open("w") as twins:
+        twins.write(next(lines))
+        for line in lines:
+            for twin in range(10):
+                twins.write(line.replace("/vod/", f"/vod/{twin}-").replace(",c", f",c{twin}-"))
+    return whole, tenfold
 
 
 def forecache(*arguments: object) -> Run:
@@ -69,11 +70,11 @@ def main() -> None:
     parser.add_argument("--days", type=float, default=4, help="of the trace's six")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        whole, tenth = write_logs(arguments.folder, Path(scratch), arguments.days)
-        backtest(tenth, ROOM // 10, *TITLES)  # Compiles the loops.
+        whole, tenfold = write_logs(arguments.folder, Path(scratch), arguments.days)
+        backtest(whole, ROOM, *TITLES)  # Compiles the loops.
         read = forecache("inspect", whole)
         runs = {
-            name: (backtest(whole, ROOM, *flags), backtest(tenth, ROOM // 10, *flags))
+            name: (backtest(whole, ROOM, *flags), backtest(tenfold, 10 * ROOM, *flags))
             for name, flags in (("by title", TITLES), ("by segment", ()))
         }
     requests = [json.loads(run.output)["requests"] for run in runs["by segment"]]
@@ -81,7 +82,7 @@ def main() -> None:
     print_table(
         [
             *("forecast", "origin bytes ÷ LRU", "95th percentile ÷ LRU", "time ÷ `inspect`"),
-            *("peak MB", "time ÷ a tenth's", "memory ÷ a tenth's"),
+            *("peak MB", "tenfold: time", "tenfold: memory"),
         ],
         [
             [
@@ -90,17 +91,17 @@ def main() -> None:
                 f"{over_lru(full, 'p95_origin_bps'):.3f}",
                 f"{full.seconds / read.seconds:.1f}",
                 f"{full.megabytes:,.0f}",
-                f"{full.seconds / small.seconds:.1f}",
-                f"{full.megabytes / small.megabytes:.1f}",
+                f"{large.seconds / full.seconds:.1f}",
+                f"{large.megabytes / full.megabytes:.1f}",
             ]
-            for name, (full, small) in runs.items()
+            for name, (full, large) in runs.items()
         ],
     )
     print_target("origin bytes ÷ LRU, by title", over_lru(runs["by title"][0]), at_most=0.925)
-    for (name, (full, small)), most in zip(runs.items(), (5, 8), strict=True):
+    for (name, (full, large)), most in zip(runs.items(), (5, 8), strict=True):
         print_target(f"time ÷ inspect's, {name}", full.seconds / read.seconds, at_most=most)
-        growth = max(full.seconds / small.seconds, full.megabytes / small.megabytes)
-        linear = requests[0] / requests[1]
+        growth = max(large.seconds / full.seconds, large.megabytes / full.megabytes)
+        linear = requests[1] / requests[0]
         print_target(f"growth of time or memory ÷ the log's, {name}", growth / linear, at_most=1)
 
 
