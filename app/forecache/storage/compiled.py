@@ -29,11 +29,10 @@ class CompiledStatement:
 
     def run_unprepared(self, session: Session, **values: object) -> list[tuple[Any, ...]]:
         """For a search by many keys. A plan made while the table was small would read all of it."""
-        options = {} if session.dialect.name == "sqlite" else {"prepare": False}
-        return self._run(session, values, **options)
+        return self._run(session, values, prepare=False)
 
     def _run(
-        self, session: Session, values: dict[str, object], **options: bool
+        self, session: Session, values: dict[str, object], prepare: bool | None = None
     ) -> list[tuple[Any, ...]]:
         dialect = session.dialect
         if dialect.name not in self._compiled:
@@ -42,13 +41,14 @@ class CompiledStatement:
             self._compiled[dialect.name] = (compiled.string, compiled.positiontup)
         sql, order = self._compiled[dialect.name]
         driver: Any = session.connection.driver_connection
-        cursor = driver.execute(
-            sql, [values[name] for name in order] if order else values, **options
-        )
+        given = [values[name] for name in order] if order else values
+        if dialect.name == "sqlite":
+            # All rows are fetched, since SQLite keeps its read lock until the last one is.
+            return list(driver.execute(sql, given))
+        # As text, bytes come in hexadecimal, and take seven times as long to read.
+        cursor = driver.execute(sql, given, prepare=prepare, binary=True)
         # `description` would tell too, but psycopg builds an object for each of its columns.
-        may_have_rows = dialect.name == "sqlite" or cursor.rownumber is not None
-        # All rows are fetched, since SQLite keeps its read lock until the last one is.
-        return list(cursor.fetchall()) if may_have_rows else []
+        return [] if cursor.rownumber is None else list(cursor.fetchall())
 
 
 compiled = cache(CompiledStatement)
