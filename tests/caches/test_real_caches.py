@@ -167,9 +167,10 @@ def test_a_revalidated_object_is_a_hit_and_a_replaced_one_has_expired(cache, ori
     origin.put("/other", b"newer")
     time.sleep(2.1)
     new_lookups()
+    lookups = []
     for path in ("/same", "/other"):
         cache.request(path)
-    lookups = new_lookups()
+        lookups += new_lookups()
     assert [(e.hit, e.expired, e.stored, e.length) for e in lookups if not e.is_fetch] == [
         (True, False, True, 3),
         (False, True, True, 5),

@@ -239,7 +239,16 @@ class RunningVarnish(RunningCache):
         # It reads only what happens after it has attached.
         self.logged_lines()
 
+    def logged_lines(self):
+        """Varnish logs a request after it has closed its connection, and before it frees it."""
+        wait_until(lambda: not self._sum("MEMPOOL.req*.live", "MEMPOOL.busyobj.live"))
+        return self._lines_before_a_mark()
+
     def disk_bytes(self):
-        command = [program("varnishstat"), *self._instance, "-j", "-I", "SM?.s0.g_bytes"]
+        return self._sum("SM?.s0.g_bytes")
+
+    def _sum(self, *patterns):
+        command = [program("varnishstat"), *self._instance, "-j", *(f"-I{p}" for p in patterns)]
         counters = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+        assert counters["counters"], patterns
         return sum(counter["value"] for counter in counters["counters"].values())
