@@ -4,6 +4,7 @@ import random
 import shutil
 import socket
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -54,6 +55,27 @@ def test_what_varnish_lets_expire_frees_its_room_and_is_no_saving(steer, origin)
     traffic = agent.reported(150)
     assert traffic["lru_origin_bytes"] == traffic["origin_bytes"] == origin.bytes_sent
     assert agent.metrics()["purges"] == 0
+
+
+@pytest.mark.parametrize("fetch_is_last", [False, True])
+def test_varnish_may_log_a_fetch_before_or_after_its_request(
+    own, steer, origin, tmp_path, fetch_is_last
+):
+    cache = own(start_cache("varnish", tmp_path / "cache", origin.url, f"{ROOM}B"))
+    (log := tmp_path / "reordered.log").touch()
+    agent = steer(SimpleNamespace(folder=cache.folder, control_url=cache.control_url, log=log))
+    origin.put("/brief", lambda _: (200, {"Cache-Control": "max-age=2"}, bytes(SIZE)))
+    origin.put("/chunked", lambda _: (200, {**A_DAY, "Transfer-Encoding": "chunked"}, bytes(SIZE)))
+    for path in ("/brief", "/chunked", f"/sized/{SIZE}/plain"):
+        cache.request(f"{path}?asked")
+        cache.request(f"{path}?ahead", port=cache.control_port)
+    lines = sorted(cache.logged_lines(), key=lambda line: ('"FETCH ' in line) == fetch_is_last)
+    log.write_text("".join(f"{line}\n" for line in lines))
+    traffic = agent.reported(3)
+    assert (traffic["requests"], traffic["bytes"]) == (3, 3 * SIZE)
+    wait_until(lambda: agent.traffic()["origin_bytes"] >= 6 * SIZE)
+    wait_until(lambda: agent.metrics()["held_objects"] == 4)
+    assert agent.metrics()["held_bytes"] == pytest.approx(4 * SIZE, rel=0.05)
 
 
 def test_a_hit_in_the_last_part_of_a_lifetime_is_no_saving(steer, origin):

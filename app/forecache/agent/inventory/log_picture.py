@@ -172,6 +172,8 @@ class LogPicture:
     def _expiry(
         self, line: LogLine, lookup: CacheLookup, number: int, before: StoredEntry | None
     ) -> float | None:
+        if lookup.is_fetch:  # Only the request's line tells, and that may have come first.
+            return before.expires_at if before else None
         if lookup.kept is None or lookup.kept > _LONGEST_FOLLOWED_SECONDS:
             return None
         if before and before.expires_at and line.request.cache_status == "HIT":
