@@ -2,15 +2,17 @@
 
 import shutil
 import sys
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 
+from tests.support import installing
 from tests.support.api import Tenant
 from tests.support.caches import start_cache
 from tests.support.edge import AgentProcess
-from tests.support.installing import commit_all, lend_machine_code, run
+from tests.support.installing import commit_all, lend_machine_code
 from tests.support.origin import Origin
 from tests.support.processes import wait_until
 from tests.support.server import Server
@@ -18,6 +20,9 @@ from tests.support.steered import ROOM, objects
 
 ROOT = Path(__file__).parents[2]
 HEAVY = {"scipy", "pyarrow", "arro3", "matplotlib", "fastapi", "sqlalchemy", "psycopg"}
+
+# So that a stray warning fails the checks of what a command prints.
+run = partial(installing.run, with_errors=True)
 
 
 @pytest.fixture(scope="module")

@@ -13,13 +13,13 @@ from tests.support.processes import program
 from tests.support.server import clean_environment
 
 
-def run(*command, status=0, cwd=None):
-    """What the command printed: its output if it is to succeed, and otherwise its errors."""
+def run(*command, status=0, cwd=None, with_errors=False):
+    """What the command printed on its standard output, and if asked on its standard error too."""
     result = subprocess.run(
         command, capture_output=True, text=True, cwd=cwd, env=clean_environment()
     )
     assert result.returncode == status, result.stdout + result.stderr
-    return result.stderr if status else result.stdout
+    return result.stdout + result.stderr if with_errors else result.stdout
 
 
 def commit_all(folder):
